@@ -1,0 +1,60 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll, describe, it } from 'vitest';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const CORPUS = join(ROOT, '..', 'shared', 'corpus');
+
+const runs = (command, ...args) => spawnSync(command, args).status === 0;
+const probes = {
+  go: () => runs('go', 'version'),
+  corpus: () => existsSync(CORPUS),
+  openssl: () => runs('openssl', 'version'),
+  zstd: () => runs('zstd', '--version'),
+};
+
+/** A suite that needs outside tools: skipped by name without them, and a failure under CI=true. */
+export function describeWith(tools: (keyof typeof probes)[], name: string, body: () => void) {
+  const missing = tools.filter((tool) => !probes[tool]()).join(', ');
+  if (!missing) return describe(name, body);
+  const title = `${name} (needs ${missing})`;
+  if (process.env.CI !== 'true') {
+    process.stderr.write(`skipped: ${title}\n`);
+    return it.skip(title, () => {});
+  }
+  return it(title, () => {
+    throw new Error(`${missing} must be present when CI=true`);
+  });
+}
+
+const scratchRoot = mkdtempSync(join(tmpdir(), 'hotedge-test-'));
+afterAll(() => rmSync(scratchRoot, { recursive: true, force: true }));
+
+/** A new empty folder, removed when the test file ends. */
+export const scratchDir = () => mkdtempSync(join(scratchRoot, 'd'));
+
+/** Runs the Go tool and returns its standard output. */
+export function go(args: string[], options = {}): string {
+  const result = spawnSync('go', args, { encoding: 'utf8', maxBuffer: 1 << 30, ...options });
+  if (result.status !== 0) throw new Error(`go ${args.join(' ')} failed:\n${result.stderr}`);
+  return result.stdout;
+}
+
+const built = new Map();
+
+/** Builds the Go main package in a folder of this repository and returns the program's path. */
+export function goProgram(folder: string): string {
+  if (!built.has(folder)) {
+    const programs = join(ROOT, '.cache', 'go');
+    mkdirSync(programs, { recursive: true });
+    const program = join(programs, folder.replaceAll('/', '-'));
+    // Test files run in parallel, so the program appears by rename.
+    go(['build', '-buildvcs=false', '-o', `${program}.${process.pid}`, '.'], { cwd: join(ROOT, folder) });
+    renameSync(`${program}.${process.pid}`, program);
+    built.set(folder, program);
+  }
+  return built.get(folder);
+}
