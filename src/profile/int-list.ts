@@ -1,0 +1,42 @@
+/** A growing column of 32-bit integers. Hot loops call `reserve`, write to the array it returns, and set `length`. */
+export class IntList {
+  data: Int32Array;
+  length = 0;
+
+  constructor(capacity = 64) {
+    this.data = new Int32Array(capacity);
+  }
+
+  /** Makes room for `count` more entries. Entries past `length` are kept too. */
+  reserve(count: number): Int32Array {
+    if (this.length + count > this.data.length) this.grow(this.length + count);
+    return this.data;
+  }
+
+  push(value: number): void {
+    this.reserve(1)[this.length++] = value;
+  }
+
+  /** Appends a 64-bit value as its two words. */
+  pushPair(low: number, high: number): void {
+    const data = this.reserve(2);
+    data[this.length++] = low;
+    data[this.length++] = high;
+  }
+
+  append(values: ArrayLike<number>): void {
+    this.reserve(values.length).set(values, this.length);
+    this.length += values.length;
+  }
+
+  /** The entries so far, sharing this list's memory. */
+  view(): Int32Array {
+    return this.data.subarray(0, this.length);
+  }
+
+  private grow(needed: number): void {
+    const larger = new Int32Array(Math.max(needed, 2 * this.data.length));
+    larger.set(this.data);
+    this.data = larger;
+  }
+}

@@ -1,0 +1,22 @@
+import { MiB } from '../text/bytes.js';
+import { LimitError } from '../text/errors.js';
+
+/** The default limit on a profile's size once decompressed. */
+export const MAX_PROFILE_BYTES = 512 * MiB;
+
+/**
+ * Counts that would cost far more memory or time than their bytes suggest. Real profiles stay a
+ * long way below each.
+ */
+export const MAX_COUNT = {
+  'sample types': 256,
+  mappings: 100_000,
+  comments: 100_000,
+  'frames in one stack': 1_000_000,
+  'inlined lines at one location': 1024,
+  'labels on one sample': 256,
+} as const;
+
+export function refuseCount(what: keyof typeof MAX_COUNT): never {
+  throw new LimitError(`the profile has more than ${MAX_COUNT[what]} ${what}, which is the limit`);
+}

@@ -1,0 +1,81 @@
+import { IntList } from './int-list.js';
+
+/** Random, so that no file can be made to collide. Results do not depend on it: tuples keep their first-seen order. */
+export const HASH_SEED = (Math.random() * 2 ** 32) | 0;
+
+export function mixHash(hash: number, word: number): number {
+  const mixed = Math.imul(hash ^ word, 0x9e3779b1 | 0);
+  return mixed ^ (mixed >>> 15);
+}
+
+/**
+ * Gives each distinct tuple of 32-bit integers an index, without making an object for it. To intern
+ * a tuple, write it just past the end of `words` and call `commit`.
+ */
+export class TupleSet {
+  readonly words = new IntList(1024);
+  /** Tuple `i` is `words[start[i]..start[i + 1]]`. */
+  readonly start = new IntList();
+  /** Open addressing. A slot is a pair: the hash, and the tuple's index plus one. */
+  private slots = new Int32Array(2 * 256);
+
+  constructor() {
+    this.start.push(0);
+  }
+
+  get count(): number {
+    return this.start.length - 1;
+  }
+
+  /** Interns the tuple written from `words.length` up to `end`. */
+  commit(end: number): number {
+    const words = this.words.data;
+    let hash = HASH_SEED;
+    for (let at = this.words.length; at < end; at++) hash = mixHash(hash, words[at]);
+    return this.commitHashed(end, hash);
+  }
+
+  /** As `commit`, for a caller that hashed the words as it wrote them. One set must use one kind of hash. */
+  commitHashed(end: number, hash: number): number {
+    const { slots } = this;
+    const words = this.words.data;
+    const start = this.start.data;
+    const from = this.words.length;
+    const mask = slots.length - 2;
+    let slot = hash & mask;
+    for (; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
+      if (slots[slot] !== hash) continue;
+      const index = slots[slot + 1] - 1;
+      let known = start[index];
+      if (start[index + 1] - known !== end - from) continue;
+      let at = from;
+      while (at < end && words[at] === words[known++]) at++;
+      if (at === end) return index;
+    }
+    return this.insert(slot, end, hash);
+  }
+
+  private insert(slot: number, end: number, hash: number): number {
+    const index = this.count;
+    this.slots[slot] = hash;
+    this.slots[slot + 1] = index + 1;
+    this.words.length = end;
+    this.start.push(end);
+    if (4 * index > this.slots.length) this.rehash();
+    return index;
+  }
+
+  private rehash(): void {
+    const old = this.slots;
+    const slots = new Int32Array(2 * old.length);
+    const mask = slots.length - 2;
+    for (let from = 0; from < old.length; from += 2) {
+      if (old[from + 1] === 0) continue;
+      let slot = old[from] & mask;
+      while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
+      slots[slot] = old[from];
+      slots[slot + 1] = old[from + 1];
+    }
+    this.slots = slots;
+  }
+}
