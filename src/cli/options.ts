@@ -1,0 +1,57 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { parseBytes } from '../text/bytes.js';
+import { parseDuration } from '../text/duration.js';
+import { InputError, messageOf } from '../text/errors.js';
+
+/** An option whose text goes through `parse`. The default is written as a user would write it. */
+export function parsedOption<T>(
+  flags: string,
+  help: string,
+  parse: (text: string) => T,
+  fallback?: string,
+): Option {
+  const option = new Option(flags, help).argParser((text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  });
+  return fallback === undefined ? option : option.default(parse(fallback), fallback);
+}
+
+/** In milliseconds. */
+export function durationOption(flags: string, help: string, fallback?: string): Option {
+  return parsedOption(flags, help, parseDuration, fallback);
+}
+
+export function bytesOption(flags: string, help: string, fallback?: string): Option {
+  return parsedOption(flags, help, parseBytes, fallback);
+}
+
+export function countOption(
+  flags: string,
+  help: string,
+  fallback?: string,
+  max = Number.MAX_SAFE_INTEGER,
+): Option {
+  const parse = (text: string): number => {
+    if (!/^\d+$/.test(text.trim())) throw new InputError(`"${text}" is not a whole number of 0 or more`);
+    if (Number(text) > max) throw new InputError(`the most it can be is ${max}`);
+    return Number(text);
+  };
+  return parsedOption(flags, help, parse, fallback);
+}
+
+export function maxProfileSizeOption(fallback = '512MiB'): Option {
+  return bytesOption(
+    '--max-profile-size <size>',
+    'refuse a profile larger than this once decompressed',
+    fallback,
+  );
+}
+
+export function addExamples(command: Command, ...examples: string[]): Command {
+  const heading = examples.length === 1 ? 'Example' : 'Examples';
+  return command.addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
+}

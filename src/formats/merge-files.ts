@@ -1,0 +1,106 @@
+import { availableParallelism } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
+import { PprofDecoder } from '../profile/decode.js';
+import { decompress } from '../profile/decompress.js';
+import { MAX_PROFILE_BYTES } from '../profile/limits.js';
+import { ProfileMerger } from '../profile/merge.js';
+import type { Profile } from '../profile/model.js';
+import { readLimitedFile } from '../system/files.js';
+import { defineTask, openThreads } from '../system/threads.js';
+import { MiB } from '../text/bytes.js';
+import { blame } from '../text/errors.js';
+import type { ProfileFile } from './list-files.js';
+
+/** A thread takes about as long to start and warm up as this much compressed input takes to merge. */
+const MIN_BYTES_PER_THREAD = 8 * MiB;
+const PROGRESS_MILLIS = 100;
+
+export interface MergeFilesOptions {
+  readonly maxBytes?: number;
+  /** The most threads to use. The default is one for each core. */
+  readonly threads?: number;
+  /** Called ten times a second, with the number of files done. */
+  readonly onProgress?: (done: number) => void;
+}
+
+export interface MergedFiles {
+  readonly profile: Profile;
+  /** Sample types that only some of the files have. */
+  readonly leftOut: readonly string[];
+}
+
+interface Share {
+  readonly paths: readonly string[];
+  readonly maxBytes: number;
+  /** A count of the files done, shared by all threads. */
+  readonly done: Int32Array;
+}
+
+async function addShare(merger: ProfileMerger, { paths, maxBytes, done }: Share): Promise<void> {
+  const decoder = new PprofDecoder();
+  for (const path of paths) {
+    const bytes = readLimitedFile(path, maxBytes, 'if it is genuine, raise --max-profile-size');
+    try {
+      merger.add(decoder.decode(decompress(bytes, { maxBytes })));
+    } catch (error) {
+      throw blame(path, error);
+    }
+    Atomics.add(done, 0, 1);
+    // Lets this thread show progress, start the others, and free zlib's handles.
+    await setImmediate();
+  }
+}
+
+const mergeShareTask = defineTask(
+  import.meta.url,
+  async function mergeShare(share: Share): Promise<MergedFiles> {
+    const merger = new ProfileMerger();
+    await addShare(merger, share);
+    return { profile: merger.result(), leftOut: [...merger.leftOut] };
+  },
+);
+
+/** Runs of neighbouring files, of about equal size. Merging the runs in order gives what one thread would. */
+function splitFiles(files: readonly ProfileFile[], maxShares: number): string[][] {
+  const total = files.reduce((sum, file) => sum + file.size, 0);
+  const count = Math.max(1, Math.min(maxShares, Math.floor(total / MIN_BYTES_PER_THREAD)));
+  const shares: string[][] = Array.from({ length: count }, () => []);
+  let before = 0;
+  for (const { path, size } of files) {
+    shares[Math.floor((count * (before + size / 2)) / (total + 1))].push(path);
+    before += size;
+  }
+  return shares.filter((share) => share.length > 0);
+}
+
+/** Merges files, holding one at a time on each thread. An error names the file at fault. */
+export async function mergeFiles(
+  files: readonly ProfileFile[],
+  options: MergeFilesOptions = {},
+): Promise<MergedFiles> {
+  const { maxBytes = MAX_PROFILE_BYTES, threads: maxThreads = availableParallelism(), onProgress } = options;
+  const done = new Int32Array(new SharedArrayBuffer(4));
+  const report = (): void => onProgress?.(Atomics.load(done, 0));
+  const [ours = [], ...others] = splitFiles(files, maxThreads);
+  const threads = openThreads(others.length);
+  const ticker = setInterval(report, PROGRESS_MILLIS);
+  try {
+    const parts = others.map((paths) => threads.run(mergeShareTask, { paths, maxBytes, done }));
+    for (const part of parts) part.catch(() => {});
+    const merger = new ProfileMerger();
+    await addShare(merger, { paths: ours, maxBytes, done });
+    for (const [index, pending] of parts.entries()) {
+      const part = await pending;
+      try {
+        merger.add(part.profile);
+      } catch (error) {
+        throw blame(others[index][0], error);
+      }
+      for (const type of part.leftOut) merger.leftOut.add(type);
+    }
+    return { profile: merger.result(), leftOut: [...merger.leftOut] };
+  } finally {
+    clearInterval(ticker);
+    await threads.close();
+  }
+}

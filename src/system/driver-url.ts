@@ -1,0 +1,28 @@
+import { InputError } from '../text/errors.js';
+import { excerpt, redactUrl } from '../text/printable.js';
+
+/** Parses the URL of a bucket or a bus, and picks the driver for its scheme. */
+export function findDriver<Driver>(
+  text: string,
+  drivers: Record<string, Driver>,
+  example: string,
+): [Driver, URL] {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const scheme = url?.protocol.slice(0, -1) ?? '';
+  if (url && Object.hasOwn(drivers, scheme)) return [drivers[scheme], url];
+  const schemes = Object.keys(drivers).map((name) => `${name}://`);
+  throw new InputError(
+    `there is no driver for "${excerpt(redactUrl(text))}"; the URL must start with ${schemes.join(' or ')}, as in ${example}`,
+  );
+}
+
+/** Refuses a misspelt parameter, which would otherwise be ignored in silence. */
+export function checkParameters(url: URL, known: readonly string[]): void {
+  for (const name of url.searchParams.keys()) {
+    if (!known.includes(name)) {
+      throw new InputError(
+        `${url.protocol}// has no parameter "${excerpt(name)}"; it takes ${known.join(', ')}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { formatBytes, KiB } from '../text/bytes.js';
+import { codeOf, InputError, LimitError } from '../text/errors.js';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'no such file or folder; check the path',
+  ENOTDIR: 'part of the path is a file, not a folder; check the path',
+  EEXIST: 'part of the path is a file, not a folder; check the path',
+  EISDIR: 'this is a folder; name a file',
+  EACCES: 'permission denied; check its owner and mode',
+  EPERM: 'permission denied; check its owner and mode',
+  EROFS: 'the file system is read-only; choose another place',
+  ENOSPC: 'the disk is full; free some space and try again',
+  EDQUOT: 'the disk quota is used up; free some space and try again',
+};
+
+/** Turns the usual file errors into plain words about `path`, and returns any other as it is. */
+export function explainFileError(path: string, error: unknown): unknown {
+  const cause = CAUSES[codeOf(error) ?? ''];
+  return cause ? new InputError(`${path}: ${cause}`, { cause: error }) : error;
+}
+
+/** Reads a whole file or pipe, refusing one that is over `maxBytes`. `remedy` ends that refusal. */
+export function readLimitedFile(path: string, maxBytes: number, remedy: string): Uint8Array {
+  const refuse = (): never => {
+    throw new LimitError(`${path}: the file is larger than the limit of ${formatBytes(maxBytes)}; ${remedy}`);
+  };
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    const { size } = fstatSync(descriptor);
+    if (size > maxBytes) refuse();
+    // A pipe states no size, so read until the end whatever the size said.
+    let buffer = Buffer.allocUnsafeSlow((size || 64 * KiB) + 1);
+    let length = 0;
+    for (;;) {
+      const count = readSync(descriptor, buffer, length, buffer.length - length, null);
+      if (count === 0) return buffer.subarray(0, length);
+      length += count;
+      if (length > maxBytes) refuse();
+      if (length === buffer.length) buffer = Buffer.concat([buffer], Math.min(2 * length, maxBytes + 1));
+    }
+  } catch (error) {
+    throw explainFileError(path, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+/** Writes a file so that a reader, or a crash, sees the old content or the new and nothing in between. */
+export async function replaceFile(path: string, content: Uint8Array | string): Promise<void> {
+  let temporary: string | undefined;
+  try {
+    const existing = await stat(path).catch(() => undefined);
+    // Renaming over a device or a pipe, such as /dev/stdout, would replace it.
+    if (existing && !existing.isFile()) return await writeFile(path, content);
+    const target = existing ? await realpath(path) : path;
+    await mkdir(dirname(target), { recursive: true });
+    temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${randomBytes(6).toString('hex')}`);
+    const file = await open(temporary, 'wx', existing?.mode);
+    try {
+      await file.writeFile(content);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, target);
+  } catch (error) {
+    if (temporary) await rm(temporary, { force: true }).catch(() => {});
+    throw explainFileError(path, error);
+  }
+}

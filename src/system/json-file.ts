@@ -1,0 +1,45 @@
+import { type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
+import type { ZodType } from 'zod';
+import { MiB } from '../text/bytes.js';
+import { decodeText } from '../text/decode.js';
+import { InputError, LimitError } from '../text/errors.js';
+import { excerpt } from '../text/printable.js';
+import { readLimitedFile } from './files.js';
+
+const MAX_SETTINGS_BYTES = 16 * MiB;
+
+export function readSettingsText(path: string): string {
+  return decodeText(readLimitedFile(path, MAX_SETTINGS_BYTES, 'check that this is the right file'));
+}
+
+/** Reads a JSON settings file, which may have comments and trailing commas. Errors end with `example`. */
+export function readJsonFile<T>(path: string, schema: ZodType<T>, example: string): T {
+  const refusal = (cause: string): InputError =>
+    new InputError(`${path}: ${cause}; the file should look like ${example}`);
+  const text = readSettingsText(path);
+  const errors: ParseError[] = [];
+  let value: unknown;
+  try {
+    value = parse(text, errors, { allowTrailingComma: true });
+  } catch (error) {
+    throw error instanceof RangeError
+      ? new LimitError(`${path}: nested too deeply; it should look like ${example}`)
+      : error;
+  }
+  if (text.trim() === '') throw refusal('the file is empty');
+  if (errors.length > 0) {
+    const { offset, error } = errors[0];
+    const line = text.slice(0, offset).split('\n').length;
+    const words = printParseErrorCode(error)
+      .replace(/\B[A-Z]/g, ' $&')
+      .toLowerCase();
+    // The text itself is not quoted, as it may hold a password.
+    const hint = /^[“”‘’']/.test(text.slice(offset)) ? ' (JSON needs straight double quotes)' : '';
+    throw refusal(`line ${line} is not valid JSON: ${words}${hint}`);
+  }
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const { path: where, message } = result.error.issues[0];
+  const place = where.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : `"${String(step)}"`));
+  throw refusal(excerpt([...place, message].join(': '), 400));
+}

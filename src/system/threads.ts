@@ -1,0 +1,83 @@
+import { availableParallelism } from 'node:os';
+import type { Piscina } from 'piscina';
+import { InputError, LimitError } from '../text/errors.js';
+
+/** A function that may run on another thread. Its input and output are copied, so they must be plain data. */
+export interface Task<Input, Output> {
+  readonly module: string;
+  readonly run: (input: Input) => Output | Promise<Output>;
+}
+
+export interface Threads {
+  /** Aborting `signal` ends the task at once, by ending its thread. */
+  run<Input, Output>(task: Task<Input, Output>, input: Input, signal?: AbortSignal): Promise<Output>;
+  close(): Promise<void>;
+}
+
+interface Call {
+  readonly module: string;
+  readonly name: string;
+  readonly input: unknown;
+}
+
+/** An error's class does not survive the copy between threads, so the ones that callers tell apart are named. */
+type Outcome = { output: unknown } | { refusal: string; isLimit: boolean };
+
+const tasks = new Map<string, Task<never, unknown>>();
+
+/** Call this at a module's top level, with its `import.meta.url` and a named function. */
+export function defineTask<Input, Output>(
+  module: string,
+  run: Task<Input, Output>['run'],
+): Task<Input, Output> {
+  const task = { module, run };
+  tasks.set(`${module}#${run.name}`, task);
+  return task;
+}
+
+/** The entry point of each thread. */
+export default async function runCall({ module, name, input }: Call): Promise<Outcome> {
+  const key = `${module}#${name}`;
+  if (!tasks.has(key)) await import(module);
+  try {
+    return { output: await (tasks.get(key) as Task<unknown, unknown>).run(input) };
+  } catch (error) {
+    if (error instanceof InputError) return { refusal: error.message, isLimit: error instanceof LimitError };
+    throw error;
+  }
+}
+
+/** A pool of up to `size` threads, started when they are first needed and ended when idle. */
+export function openThreads(size = availableParallelism()): Threads {
+  let opening: Promise<Piscina> | undefined;
+  const open = async (): Promise<Piscina> => {
+    const { Piscina } = await import('piscina');
+    return new Piscina({
+      filename: import.meta.url,
+      minThreads: 0,
+      maxThreads: size,
+      idleTimeout: 300_000,
+      // Otherwise an idle thread blocks, and never collects the buffers of its last task.
+      atomics: 'disabled',
+      recordTiming: false,
+    });
+  };
+  return {
+    async run<Input, Output>(task: Task<Input, Output>, input: Input, signal?: AbortSignal): Promise<Output> {
+      opening ??= open();
+      const call: Call = { module: task.module, name: task.run.name, input };
+      const outcome: Outcome = await (await opening).run(call, { signal });
+      if ('output' in outcome) return outcome.output as Output;
+      throw new (outcome.isLimit ? LimitError : InputError)(outcome.refusal);
+    },
+    async close(): Promise<void> {
+      await (await opening)?.destroy();
+    },
+  };
+}
+
+/** Runs tasks on the calling thread, for programs that have nothing else to do meanwhile. */
+export const CALLING_THREAD: Threads = {
+  run: async (task, input) => task.run(input),
+  close: async () => {},
+};
