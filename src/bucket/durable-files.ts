@@ -1,0 +1,64 @@
+import { close, fsync, futimes, open, writeFile } from 'node:fs';
+import { promisify } from 'node:util';
+
+// The callback functions cost about half as much as a FileHandle, and every upload goes through them.
+const openFile = promisify(open);
+const closeFile = promisify(close);
+const syncFile = promisify(fsync);
+const setTimes = promisify(futimes);
+const writeAll = promisify(writeFile);
+
+let lastWriteMicros = 0;
+
+/** The kernel's own file times tick every few milliseconds, too coarsely to tell two writes apart. */
+function distinctTimeSeconds(): number {
+  lastWriteMicros = Math.max(lastWriteMicros + 2, Date.now() * 1000 + 1);
+  return lastWriteMicros / 1e6;
+}
+
+/** Creates a file whose content is on the disk by the time this returns. Its name needs `syncFolder` as well. */
+export async function writeSynced(path: string, bytes: Uint8Array): Promise<void> {
+  const descriptor = await openFile(path, 'wx');
+  try {
+    await writeAll(descriptor, bytes);
+    const time = distinctTimeSeconds();
+    await setTimes(descriptor, time, time);
+    await syncFile(descriptor);
+  } finally {
+    await closeFile(descriptor);
+  }
+}
+
+const running = new Map<string, Promise<void>>();
+const waiting = new Map<string, Promise<void>>();
+
+/** Puts a folder's current entries on the disk. Callers that arrive during one sync share the next. */
+export function syncFolder(path: string): Promise<void> {
+  // Windows cannot open a folder, and NTFS journals its entries anyway.
+  if (process.platform === 'win32') return Promise.resolve();
+  const current = running.get(path);
+  if (!current) {
+    const started = syncFolderNow(path).finally(() => running.delete(path));
+    running.set(path, started);
+    return started;
+  }
+  let next = waiting.get(path);
+  if (!next) {
+    const again = (): Promise<void> => {
+      waiting.delete(path);
+      return syncFolder(path);
+    };
+    next = current.then(again, again);
+    waiting.set(path, next);
+  }
+  return next;
+}
+
+async function syncFolderNow(path: string): Promise<void> {
+  const descriptor = await openFile(path, 'r');
+  try {
+    await syncFile(descriptor);
+  } finally {
+    await closeFile(descriptor);
+  }
+}
