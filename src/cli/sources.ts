@@ -1,29 +1,177 @@
 import type { Command } from 'commander';
-import { listProfileFiles } from '../formats/list-files.js';
-import { mergeFiles } from '../formats/merge-files.js';
-import { decodeProfile } from '../profile/decode.js';
+import { listProfileFiles, type ProfileFile } from '../formats/list-files.js';
+import { isTargetUrl, parseTargetUrl } from '../formats/live/target-url.js';
+import type { ParseOptions } from '../formats/parse.js';
+import { RAISE_SIZE_LIMIT, readProfile } from '../formats/read-profile.js';
 import type { Profile } from '../profile/model.js';
 import { readLimitedFile } from '../system/files.js';
-import { blame } from '../text/errors.js';
-import { maxProfileSizeOption } from './options.js';
+import { formatBytes } from '../text/bytes.js';
+import { MINUTE } from '../text/duration.js';
+import { blame, InputError, LimitError } from '../text/errors.js';
+import { redactUrl } from '../text/printable.js';
+import { durationOption, maxProfileSizeOption } from './options.js';
+import { printWarning, progressBar } from './terminal.js';
+
+const STDIN = 'standard input';
+const MAX_URLS = 256;
 
 export interface SourceFlags {
   readonly maxProfileSize: number;
+  readonly fetchTimeout?: number;
+  readonly symbolsFrom?: string;
+  /** A file that the command will write, which is therefore not read as part of a folder. */
+  readonly output?: string;
+  readonly threads?: number;
+}
+
+/** One step of a merge. Neighbouring files go together, so that threads can share them. */
+type Part = { readonly name: string } & (
+  | { readonly kind: 'files'; readonly files: ProfileFile[] }
+  | { readonly kind: 'url'; readonly url: URL }
+  | { readonly kind: 'stdin' }
+);
+
+interface Loaded {
+  readonly profile: Profile;
+  readonly leftOut?: readonly string[];
 }
 
 export function addSourceOptions(command: Command): Command {
-  return command.addOption(maxProfileSizeOption());
+  return command
+    .addOption(maxProfileSizeOption())
+    .addOption(
+      durationOption('--fetch-timeout <duration>', 'how long to wait for a URL, beyond its ?seconds=', '1m'),
+    )
+    .option('--symbols-from <url>', 'name bare addresses by asking this running copy of the same build');
 }
 
-/** Reads the sources named on a command line as one profile. */
-export async function loadSources(sources: readonly string[], flags: SourceFlags): Promise<Profile> {
-  const files = listProfileFiles(sources);
-  const maxBytes = flags.maxProfileSize;
-  if (files.length > 1) return (await mergeFiles(files, { maxBytes })).profile;
-  const bytes = readLimitedFile(files[0].path, maxBytes, 'if it is genuine, raise --max-profile-size');
-  try {
-    return decodeProfile(bytes, { maxBytes });
-  } catch (error) {
-    throw blame(files[0].path, error);
+/** Finds every file first, so that a mistyped path does not cost a 30-second capture. */
+function planParts(sources: readonly string[], output: string | undefined): Part[] {
+  if (sources.length === 0)
+    throw new InputError('name a profile: a file, a folder, a URL, or - for standard input');
+  if (sources.indexOf('-') !== sources.lastIndexOf('-')) {
+    throw new InputError(`${STDIN} can be read only once; name - once`);
   }
+  const parts: Part[] = [];
+  for (const source of sources) {
+    const last = parts.at(-1);
+    if (source === '-') parts.push({ kind: 'stdin', name: STDIN });
+    else if (isTargetUrl(source)) {
+      const url = parseTargetUrl(source);
+      parts.push({ kind: 'url', name: redactUrl(url), url });
+    } else if (last?.kind === 'files')
+      for (const file of listProfileFiles([source], output)) last.files.push(file);
+    else parts.push({ kind: 'files', name: source, files: listProfileFiles([source], output) });
+  }
+  return parts;
+}
+
+async function readStdin(maxBytes: number): Promise<Uint8Array> {
+  if (process.stdin.isTTY) throw new InputError(`${STDIN} is a terminal; pipe a profile in, or name a file`);
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of process.stdin) {
+    length += chunk.length;
+    if (length > maxBytes) {
+      throw new LimitError(
+        `${STDIN} is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`,
+      );
+    }
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+async function loadLocal(part: Part, flags: SourceFlags): Promise<Loaded> {
+  const maxBytes = flags.maxProfileSize;
+  const options: ParseOptions = {
+    maxBytes,
+    onWarning: printWarning,
+    willResolveAddresses: !!flags.symbolsFrom,
+  };
+  if (part.kind !== 'files') return { profile: await readProfile(STDIN, await readStdin(maxBytes), options) };
+  const { files } = part;
+  if (files.length === 1) {
+    const { path } = files[0];
+    return { profile: await readProfile(path, readLimitedFile(path, maxBytes, RAISE_SIZE_LIMIT), options) };
+  }
+  const { mergeFiles } = await import('../formats/merge-files.js');
+  const bar = progressBar();
+  const merged = await mergeFiles(files, {
+    maxBytes,
+    willResolveAddresses: options.willResolveAddresses,
+    threads: flags.threads || undefined,
+    onProgress: (done) => bar.update(done / files.length, `merging ${done} of ${files.length}`),
+  }).finally(bar.clear);
+  for (const warning of merged.warnings) printWarning(warning);
+  return merged;
+}
+
+/** Loads the parts, in their order. The files are read while the targets record, and the first failure ends both. */
+async function loadParts(parts: readonly Part[], flags: SourceFlags): Promise<Loaded[]> {
+  const urls = parts.flatMap((part) => (part.kind === 'url' ? [part.url] : []));
+  if (urls.length > MAX_URLS)
+    throw new LimitError(`at most ${MAX_URLS} URLs can be fetched at once; name fewer`);
+  const symbolTarget = flags.symbolsFrom ? parseTargetUrl(flags.symbolsFrom) : undefined;
+  const live = urls.length > 0 || symbolTarget ? await import('./live-sources.js') : undefined;
+  const stop = new AbortController();
+  const limits = {
+    maxBytes: flags.maxProfileSize,
+    timeoutMillis: flags.fetchTimeout ?? MINUTE,
+    signal: stop.signal,
+  };
+  const loadAllLocal = async (): Promise<Loaded[]> => {
+    const all: Loaded[] = [];
+    for (const part of parts.filter(({ kind }) => kind !== 'url')) {
+      const loaded = await loadLocal(part, flags);
+      const named = symbolTarget && (await live?.borrowSymbols(loaded.profile, symbolTarget, limits));
+      all.push({ ...loaded, profile: named ?? loaded.profile });
+    }
+    return all;
+  };
+  try {
+    const fetching = live && urls.length > 0 ? live.fetchProfiles(urls, limits) : [];
+    const [fetched, local] = await Promise.all([fetching, loadAllLocal()]);
+    return parts.map(({ kind }) =>
+      kind === 'url' ? { profile: fetched.shift() as Profile } : (local.shift() as Loaded),
+    );
+  } finally {
+    stop.abort();
+  }
+}
+
+async function addUp(parts: readonly Part[], loaded: readonly Loaded[]): Promise<Loaded> {
+  const { ProfileMerger } = await import('../profile/merge.js');
+  const merger = new ProfileMerger();
+  loaded.forEach(({ profile, leftOut = [] }, at) => {
+    try {
+      merger.add(profile);
+    } catch (error) {
+      throw blame(parts[at].name, error);
+    }
+    for (const type of leftOut) merger.leftOut.add(type);
+  });
+  return { profile: merger.result(), leftOut: [...merger.leftOut] };
+}
+
+/** As `loadSources`, also counting the profiles that were read. */
+export async function loadAndCountSources(
+  sources: readonly string[],
+  flags: SourceFlags,
+): Promise<{ profile: Profile; count: number }> {
+  const parts = planParts(sources, flags.output);
+  const loaded = await loadParts(parts, flags);
+  const { profile, leftOut = [] } = loaded.length === 1 ? loaded[0] : await addUp(parts, loaded);
+  if (leftOut.length > 0) {
+    printWarning(`left out the sample types that only some profiles have: ${leftOut.join(', ')}`);
+  }
+  return {
+    profile,
+    count: parts.reduce((sum, part) => sum + (part.kind === 'files' ? part.files.length : 1), 0),
+  };
+}
+
+/** Reads the sources named on a command line as one profile. A single one is left as it is, not compacted. */
+export async function loadSources(sources: readonly string[], flags: SourceFlags): Promise<Profile> {
+  return (await loadAndCountSources(sources, flags)).profile;
 }

@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { PprofDecoder } from '../profile/decode.js';
-import { decompress } from '../profile/decompress.js';
 import { MAX_PROFILE_BYTES } from '../profile/limits.js';
 import { ProfileMerger } from '../profile/merge.js';
 import type { Profile } from '../profile/model.js';
@@ -9,13 +8,15 @@ import { readLimitedFile } from '../system/files.js';
 import { defineTask, openThreads } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { blame } from '../text/errors.js';
+import type { ImportOptions } from './import-options.js';
 import type { ProfileFile } from './list-files.js';
+import { RAISE_SIZE_LIMIT, readProfile } from './read-profile.js';
 
 /** A thread takes about as long to start and warm up as this much compressed input takes to merge. */
 const MIN_BYTES_PER_THREAD = 8 * MiB;
 const PROGRESS_MILLIS = 100;
 
-export interface MergeFilesOptions {
+export interface MergeFilesOptions extends Pick<ImportOptions, 'willResolveAddresses'> {
   readonly maxBytes?: number;
   /** The most threads to use. The default is one for each core. */
   readonly threads?: number;
@@ -27,21 +28,27 @@ export interface MergedFiles {
   readonly profile: Profile;
   /** Sample types that only some of the files have. */
   readonly leftOut: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 interface Share {
   readonly paths: readonly string[];
   readonly maxBytes: number;
+  readonly willResolveAddresses?: boolean;
   /** A count of the files done, shared by all threads. */
   readonly done: Int32Array;
 }
 
-async function addShare(merger: ProfileMerger, { paths, maxBytes, done }: Share): Promise<void> {
+/** Returns the files' warnings. */
+async function addShare(merger: ProfileMerger, { paths, done, ...settings }: Share): Promise<string[]> {
+  const warnings: string[] = [];
+  const options = { ...settings, onWarning: (message: string) => warnings.push(message) };
   const decoder = new PprofDecoder();
   for (const path of paths) {
-    const bytes = readLimitedFile(path, maxBytes, 'if it is genuine, raise --max-profile-size');
+    const bytes = readLimitedFile(path, options.maxBytes, RAISE_SIZE_LIMIT);
+    const profile = await readProfile(path, bytes, options, decoder);
     try {
-      merger.add(decoder.decode(decompress(bytes, { maxBytes })));
+      merger.add(profile);
     } catch (error) {
       throw blame(path, error);
     }
@@ -49,14 +56,15 @@ async function addShare(merger: ProfileMerger, { paths, maxBytes, done }: Share)
     // Lets this thread show progress, start the others, and free zlib's handles.
     await setImmediate();
   }
+  return warnings;
 }
 
 const mergeShareTask = defineTask(
   import.meta.url,
   async function mergeShare(share: Share): Promise<MergedFiles> {
     const merger = new ProfileMerger();
-    await addShare(merger, share);
-    return { profile: merger.result(), leftOut: [...merger.leftOut] };
+    const warnings = await addShare(merger, share);
+    return { profile: merger.result(), leftOut: [...merger.leftOut], warnings };
   },
 );
 
@@ -80,15 +88,16 @@ export async function mergeFiles(
 ): Promise<MergedFiles> {
   const { maxBytes = MAX_PROFILE_BYTES, threads: maxThreads = availableParallelism(), onProgress } = options;
   const done = new Int32Array(new SharedArrayBuffer(4));
+  const settings = { maxBytes, done, willResolveAddresses: options.willResolveAddresses };
   const report = (): void => onProgress?.(Atomics.load(done, 0));
   const [ours = [], ...others] = splitFiles(files, maxThreads);
   const threads = openThreads(others.length);
   const ticker = setInterval(report, PROGRESS_MILLIS);
   try {
-    const parts = others.map((paths) => threads.run(mergeShareTask, { paths, maxBytes, done }));
+    const parts = others.map((paths) => threads.run(mergeShareTask, { paths, ...settings }));
     for (const part of parts) part.catch(() => {});
     const merger = new ProfileMerger();
-    await addShare(merger, { paths: ours, maxBytes, done });
+    const warnings = await addShare(merger, { paths: ours, ...settings });
     for (const [index, pending] of parts.entries()) {
       const part = await pending;
       try {
@@ -97,8 +106,9 @@ export async function mergeFiles(
         throw blame(others[index][0], error);
       }
       for (const type of part.leftOut) merger.leftOut.add(type);
+      for (const warning of part.warnings) warnings.push(warning);
     }
-    return { profile: merger.result(), leftOut: [...merger.leftOut] };
+    return { profile: merger.result(), leftOut: [...merger.leftOut], warnings };
   } finally {
     clearInterval(ticker);
     await threads.close();

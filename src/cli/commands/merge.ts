@@ -1,45 +1,37 @@
 import type { Command } from 'commander';
-import { listProfileFiles } from '../../formats/list-files.js';
-import { mergeFiles } from '../../formats/merge-files.js';
 import { encodeProfile } from '../../profile/encode.js';
+import { compactProfile } from '../../profile/merge.js';
 import { totalValues } from '../../profile/totals.js';
 import { formatBytes } from '../../text/bytes.js';
-import { addExamples, countOption, maxProfileSizeOption } from '../options.js';
-import { plural, printNote, printWarning, progressBar, writeOutput } from '../terminal.js';
+import { addExamples, countOption } from '../options.js';
+import { addSourceOptions, loadAndCountSources, type SourceFlags } from '../sources.js';
+import { plural, printNote, writeOutput } from '../terminal.js';
 
-interface MergeFlags {
+interface MergeFlags extends SourceFlags {
   readonly output: string;
-  readonly threads?: number;
-  readonly maxProfileSize: number;
 }
 
 export function define(command: Command): void {
   command
-    .argument('<file...>', 'profiles, or folders of them')
+    .argument('<source...>', 'profiles: files, folders, URLs, or - for standard input')
     .requiredOption('-o, --output <file>', 'where to write the gzipped pprof; - for standard output')
     .addOption(countOption('--threads <count>', 'the most threads to use (default: one for each core)'))
-    .addOption(maxProfileSizeOption())
     .action(merge);
-  addExamples(command, 'hotedge merge monday.pprof captures/ -o default.pgo');
+  addSourceOptions(command);
+  addExamples(
+    command,
+    'hotedge merge monday.pprof captures/ -o default.pgo',
+    'hotedge merge shop-1:6060 shop-2:6060 -o default.pgo',
+  );
 }
 
-async function merge(paths: string[], flags: MergeFlags): Promise<void> {
-  const files = listProfileFiles(paths, flags.output);
-  const bar = progressBar();
-  const { profile, leftOut } = await mergeFiles(files, {
-    maxBytes: flags.maxProfileSize,
-    threads: flags.threads || undefined,
-    onProgress: (done) => bar.update(done / files.length, `merging ${done} of ${files.length}`),
-  }).finally(bar.clear);
+async function merge(sources: string[], flags: MergeFlags): Promise<void> {
+  const { profile, count } = await loadAndCountSources(sources, flags);
   // A total that overflows would wrap silently in whatever reads the file.
   totalValues(profile);
-  if (leftOut.length > 0)
-    printWarning(`left out the sample types that only some profiles have: ${leftOut.join(', ')}`);
-  const bytes = encodeProfile(profile);
+  const bytes = encodeProfile(count === 1 ? compactProfile(profile) : profile);
   await writeOutput(flags.output, bytes);
   if (process.stderr.isTTY) {
-    printNote(
-      `Merged ${plural(files.length, 'profile')} into ${flags.output} (${formatBytes(bytes.length)})`,
-    );
+    printNote(`Merged ${plural(count, 'profile')} into ${flags.output} (${formatBytes(bytes.length)})`);
   }
 }

@@ -1,0 +1,65 @@
+import { ProfileError } from '../profile/errors.js';
+import type { Profile } from '../profile/model.js';
+import { messageOf } from '../text/errors.js';
+import { excerpt } from '../text/printable.js';
+import { checkImportLimit } from './limits.js';
+import { splitLines } from './lines.js';
+import { asObject, type JsonObject } from './v8-call-tree.js';
+import { parseV8Cpu } from './v8-cpu.js';
+import { parseV8Heap } from './v8-heap.js';
+
+/** Where Docker, zap, logrus, slog and the like put a log entry's text. */
+const MESSAGE_FIELDS = ['log', 'msg', 'message', 'MESSAGE', 'textPayload', 'stack', 'stacktrace'];
+/** Each failed parse costs an exception, so text that only looks like JSON is soon left alone. */
+const MAX_BAD_ENTRIES = 1000;
+
+function checkContainerCount(text: string): void {
+  let count = 0;
+  for (const opener of ['{', '[']) {
+    for (let at = text.indexOf(opener); at >= 0; at = text.indexOf(opener, at + 1)) {
+      checkImportLimit('JSON objects and arrays', ++count);
+    }
+  }
+}
+
+/** Reads V8's profiles, also inside the `{"profile": …}` of an inspector's reply. Returns nothing for other text. */
+export function parseJsonProfile(text: string): Profile | undefined {
+  if (!/^\s*\{/.test(text)) return undefined;
+  if (/^\s*\{\s*"snapshot"\s*:/.test(text)) {
+    throw new ProfileError(
+      "this is a V8 heap snapshot, not a profile; open it in Chrome's DevTools, or record with node --heap-prof",
+    );
+  }
+  if (!/"callFrame"\s*:/.test(text)) return undefined;
+  checkContainerCount(text);
+  let json: JsonObject;
+  try {
+    json = JSON.parse(text);
+  } catch (error) {
+    throw new ProfileError(
+      `the V8 profile is truncated or damaged (${excerpt(messageOf(error))}); save it again`,
+    );
+  }
+  const profile = asObject(json.profile ?? json, 'the profile');
+  if (profile.nodes) return parseV8Cpu(profile);
+  return profile.head ? parseV8Heap(profile) : undefined;
+}
+
+/** Replaces each line of a JSON log by the lines of its message. */
+export function unwrapJsonLog(lines: string[]): string[] {
+  let badEntries = 0;
+  let isLog = false;
+  const messages = lines.map((line) => {
+    if (!line.startsWith('{"') || badEntries > MAX_BAD_ENTRIES) return line;
+    try {
+      const entry: JsonObject = JSON.parse(line);
+      const texts = MESSAGE_FIELDS.map((field) => entry[field]).filter((value) => typeof value === 'string');
+      isLog ||= texts.length > 0;
+      return texts.map((text) => text.trimEnd()).join('\n');
+    } catch {
+      badEntries++;
+      return line;
+    }
+  });
+  return isLog ? splitLines(messages.join('\n')) : lines;
+}

@@ -1,0 +1,20 @@
+import { MiB } from '../text/bytes.js';
+import { LimitError } from '../text/errors.js';
+
+/** Formats other than pprof pass through strings and objects, which cost far more memory than their bytes. */
+export const MAX_IMPORTED = {
+  'bytes of text': 256 * MiB,
+  lines: 8_000_000,
+  'characters in one line': 16 * MiB,
+  'JSON objects and arrays': 8_000_000,
+  'distinct frames': 2_000_000,
+  'frames in all its stacks': 50_000_000,
+} as const;
+
+export function checkImportLimit(what: keyof typeof MAX_IMPORTED, count: number): void {
+  if (count <= MAX_IMPORTED[what]) return;
+  throw new LimitError(
+    `the profile has more than ${MAX_IMPORTED[what]} ${what}, which is the limit for formats other than pprof; ` +
+      'split it, or capture for less time',
+  );
+}

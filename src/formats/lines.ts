@@ -1,0 +1,59 @@
+import { ProfileError } from '../profile/errors.js';
+import { excerpt } from '../text/printable.js';
+import { checkImportLimit } from './limits.js';
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colour codes start with ESC
+const COLOUR = /\x1b\[[0-9;]{0,32}m/g;
+const MAX_PREFIX_LENGTH = 400;
+
+/** A text's lines, without their indentation or colours, since logs and chat tools add and lose both. */
+export function splitLines(text: string): string[] {
+  const plain = text.includes('\x1b') ? text.replace(COLOUR, '') : text;
+  const lines: string[] = [];
+  for (let start = 0; start < plain.length; ) {
+    const newline = plain.indexOf('\n', start);
+    const end = newline < 0 ? plain.length : newline;
+    checkImportLimit('characters in one line', end - start);
+    checkImportLimit('lines', lines.push(plain.slice(start, end).trim()));
+    start = end + 1;
+  }
+  return lines;
+}
+
+/**
+ * Takes off each line the prefix that a log gave it. `example` is one such prefix; in the others, the
+ * words that hold digits (times, process ids) may differ. A line without the prefix stays as it is.
+ */
+export function stripLogPrefix(lines: readonly string[], example: string): readonly string[] {
+  if (example === '' || example.length > MAX_PREFIX_LENGTH) return lines;
+  const shape = example.trimEnd().replace(/\w+|\s+|./gs, (token) => {
+    if (/\d/.test(token)) return '\\w+';
+    return /^\s/.test(token) ? '\\s+' : token.replace(/[\\^$.*+?()[\]{}|]/, '\\$&');
+  });
+  const prefix = new RegExp(`^${shape}${/\s$/.test(example) ? '(?:\\s+|$)' : '\\s*'}`);
+  return lines.map((line) => line.replace(prefix, ''));
+}
+
+/** `index` counts from 0. */
+export function lineError(lines: readonly string[], index: number, problem: string): ProfileError {
+  return new ProfileError(`line ${index + 1} ("${excerpt(lines[index], 60)}") ${problem}`);
+}
+
+/** Reads decimal digits, or hexadecimal ones after 0x. The length is checked first, because BigInt is slow on millions. */
+export function parseInteger(digits: string): bigint {
+  if (digits.length > 40) throw new ProfileError(`the number ${excerpt(digits, 24)} does not fit 64 bits`);
+  return BigInt(digits);
+}
+
+/** Every 0x… number in a line. */
+export function hexNumbers(line: string): bigint[] {
+  return (line.match(/0x[0-9a-fA-F]+/g) ?? []).map(parseInteger);
+}
+
+/** Splits `path:12`. Without a line number, all of it is the file. */
+export function splitPosition(position: string): { file: string; line: number } {
+  const colon = position.lastIndexOf(':');
+  const digits = position.slice(colon + 1);
+  if (colon < 0 || !/^-?\d{1,15}$/.test(digits)) return { file: position, line: 0 };
+  return { file: position.slice(0, colon), line: Math.max(0, Number(digits)) };
+}

@@ -1,0 +1,81 @@
+import { ProfileError } from '../profile/errors.js';
+import type { Profile } from '../profile/model.js';
+import { isFolded, parseFolded } from './folded.js';
+import { GOROUTINE_HEADER, parseGoroutineDump } from './goroutine-dump.js';
+import type { ImportOptions } from './import-options.js';
+import { parseJsonProfile, unwrapJsonLog } from './json.js';
+import { CONTENTION_HEADER, parseContentionText } from './legacy/contention.js';
+import { COUNT_HEADER, parseCountText } from './legacy/count.js';
+import { HEAP_HEADER, parseHeapText } from './legacy/heap.js';
+import { isJavaText, JAVA_HEAP_HEADER, parseJavaText } from './legacy/java.js';
+import { parseThreadsText, THREADS_HEADER } from './legacy/threads.js';
+import { lineError, splitLines, stripLogPrefix } from './lines.js';
+import { holdsTracebacks, parseTracebackLines } from './tracebacks.js';
+
+interface HeadedFormat {
+  /** Finds the format's first line. Whatever stands before the match is a log's prefix. */
+  readonly header: RegExp;
+  /** The header starts each entry, rather than the profile. */
+  readonly repeats?: boolean;
+  readonly parse: (lines: readonly string[], start: number, options: ImportOptions) => Profile;
+}
+
+const HEADED_FORMATS: readonly HeadedFormat[] = [
+  { header: HEAP_HEADER, parse: parseHeapText },
+  { header: COUNT_HEADER, parse: parseCountText },
+  {
+    header: CONTENTION_HEADER,
+    parse: (lines, start, options) =>
+      (isJavaText(lines, start) ? parseJavaText : parseContentionText)(lines, start, options),
+  },
+  { header: JAVA_HEAP_HEADER, parse: parseJavaText },
+  { header: THREADS_HEADER, repeats: true, parse: parseThreadsText },
+  { header: GOROUTINE_HEADER, repeats: true, parse: parseGoroutineDump },
+];
+
+const MARKUP = /^\s*<(?:!doctype|!--|\?xml|(?:html|head|body|title|h1|div|p|pre)[\s>])/i;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these mark binary data
+export const BINARY = /[\x00-\x08\x0e-\x1a]/;
+const GO_FRAME = /\.(?:go|s):\d+ \+0x[0-9a-f]/;
+
+function parseHeaded(logged: readonly string[], options: ImportOptions): Profile | undefined {
+  for (const [start, line] of logged.entries()) {
+    for (const { header, repeats, parse } of HEADED_FORMATS) {
+      const match = header.exec(line);
+      if (!match || (header === GOROUTINE_HEADER && !/[\]}]:$/.test(line))) continue;
+      const lines = stripLogPrefix(logged, line.slice(0, match.index)).with(start, line.slice(match.index));
+      const second = repeats ? -1 : lines.findIndex((other, at) => at > start && startsProfile(other));
+      if (second >= 0)
+        throw lineError(lines, second, 'starts a second profile; put each in a file of its own');
+      return parse(lines, start, options);
+    }
+  }
+  return undefined;
+}
+
+function startsProfile(line: string): boolean {
+  return HEADED_FORMATS.some(({ header, repeats }) => !repeats && header.exec(line)?.index === 0);
+}
+
+/** Reads any of the text formats, and returns nothing for text that is none of them. */
+export function parseText(text: string, options: ImportOptions): Profile | undefined {
+  if (MARKUP.test(text)) return undefined;
+  const json = parseJsonProfile(text);
+  if (json) return json;
+  const lines = unwrapJsonLog(splitLines(text));
+  const headed = parseHeaded(lines, options);
+  // The remaining formats have no header to go by, so they get no benefit of the doubt.
+  if (headed || BINARY.test(text)) return headed;
+  if (isFolded(lines)) return parseFolded(lines);
+  if (GO_FRAME.test(text)) {
+    throw new ProfileError(
+      'this holds Go stack frames, but no line like "goroutine 1 [running]:"; copy the dump from its start',
+    );
+  }
+  if (lines.some((line) => /^#\s+0x[0-9a-f]+\s+\S+\+0x/.test(line) || /^\d[\d\s:[\]]*@ 0x/.test(line))) {
+    throw new ProfileError(
+      'this holds the records of a text profile, but not its first line; copy the profile from its start',
+    );
+  }
+  return holdsTracebacks(lines) ? parseTracebackLines(lines) : undefined;
+}

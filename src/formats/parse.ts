@@ -1,0 +1,34 @@
+import { PprofDecoder } from '../profile/decode.js';
+import { type DecompressOptions, decompress } from '../profile/decompress.js';
+import type { Profile } from '../profile/model.js';
+import { explainNotPprof } from '../profile/not-pprof.js';
+import { decodeText } from '../text/decode.js';
+import { InputError } from '../text/errors.js';
+import type { ImportOptions } from './import-options.js';
+import { parseBinaryCpu } from './legacy/binary-cpu.js';
+import { checkImportLimit } from './limits.js';
+import { BINARY, parseText } from './parse-text.js';
+
+export interface ParseOptions extends DecompressOptions, ImportOptions {}
+
+/** A pprof has control bytes among its first few, and an execution trace in its header. */
+const SNIFF_BYTES = 512;
+
+/** Reads a profile in any format of docs/sources.md, compressed or not. The format is found from the content. */
+export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Profile {
+  const content = decompress(bytes, options);
+  try {
+    return new PprofDecoder().decode(content);
+  } catch (pprofError) {
+    if (!(pprofError instanceof InputError) || content.length === 0) throw pprofError;
+    const profile = parseBinaryCpu(content) ?? parseIfText(content, options);
+    if (profile) return profile;
+    throw explainNotPprof(content) ?? pprofError;
+  }
+}
+
+function parseIfText(content: Uint8Array, options: ImportOptions): Profile | undefined {
+  if (BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)))) return undefined;
+  checkImportLimit('bytes of text', content.length);
+  return parseText(decodeText(content), options);
+}

@@ -1,0 +1,31 @@
+import { PprofDecoder } from '../profile/decode.js';
+import { decompress } from '../profile/decompress.js';
+import type { Profile } from '../profile/model.js';
+import { blame } from '../text/errors.js';
+import type { ParseOptions } from './parse.js';
+
+export const RAISE_SIZE_LIMIT = 'if it is genuine, raise --max-profile-size';
+
+/**
+ * As `parseProfile`, with `name` before each error and warning. The other formats' code is loaded only
+ * once something proves not to be pprof, which keeps it out of most commands' start-up time.
+ */
+export async function readProfile(
+  name: string,
+  bytes: Uint8Array,
+  options: ParseOptions,
+  decoder = new PprofDecoder(),
+): Promise<Profile> {
+  try {
+    const content = decompress(bytes, options);
+    try {
+      return decoder.decode(content);
+    } catch {
+      const { parseProfile } = await import('./parse.js');
+      const onWarning = (message: string): void => options.onWarning?.(`${name}: ${message}`);
+      return parseProfile(content, { ...options, onWarning });
+    }
+  } catch (error) {
+    throw blame(name, error);
+  }
+}

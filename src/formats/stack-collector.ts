@@ -1,0 +1,68 @@
+import { type Integer, type LabelInput, ProfileBuilder } from '../profile/builder.js';
+import type { FunctionIndex, LocationIndex, Profile } from '../profile/model.js';
+import { checkImportLimit } from './limits.js';
+
+/** A frame with no name is a bare address. */
+export interface ImportedFrame {
+  readonly name?: string;
+  readonly file?: string;
+  readonly line?: number;
+  readonly startLine?: number;
+  readonly address?: bigint;
+}
+
+/** A return address is the instruction after a call, which may belong to the next line or function. */
+export function callAddress(returnAddress: bigint): bigint {
+  return returnAddress === 0n ? 0n : returnAddress - 1n;
+}
+
+/** Builds a profile from stacks of frames, storing each distinct frame and function once. */
+export class StackCollector {
+  private readonly builder: ProfileBuilder;
+  private readonly functions = new Map<string, FunctionIndex>();
+  private readonly locations = new Map<string, LocationIndex>();
+  private frameCount = 0;
+
+  constructor(header: ConstructorParameters<typeof ProfileBuilder>[0]) {
+    this.builder = new ProfileBuilder(header);
+  }
+
+  /** `key` tells frames apart, for a format that has a cheaper or finer test than comparing their parts. */
+  location(frame: ImportedFrame, key?: string): LocationIndex {
+    const { name, file = '', line = 0, startLine = 0, address = 0n } = frame;
+    const identity = key ?? (name ? `${address} ${line} ${startLine} ${name}\n${file}` : `${address}`);
+    let location = this.locations.get(identity);
+    if (location === undefined) {
+      checkImportLimit('distinct frames', this.locations.size + 1);
+      const lines = name ? [{ function: this.function(name, file, startLine), line }] : [];
+      location = this.builder.addLocation({ address, lines });
+      this.locations.set(identity, location);
+    }
+    return location;
+  }
+
+  /** `stack` is leaf first. */
+  addSample(
+    stack: readonly LocationIndex[],
+    values: readonly Integer[],
+    labels?: readonly LabelInput[],
+  ): void {
+    this.frameCount += stack.length;
+    checkImportLimit('frames in all its stacks', this.frameCount);
+    this.builder.addSample(stack, values, labels);
+  }
+
+  build(): Profile {
+    return this.builder.build();
+  }
+
+  private function(name: string, filename: string, startLine: number): FunctionIndex {
+    const key = `${startLine} ${name}\n${filename}`;
+    let index = this.functions.get(key);
+    if (index === undefined) {
+      index = this.builder.addFunction({ name, filename, startLine });
+      this.functions.set(key, index);
+    }
+    return index;
+  }
+}
