@@ -23,6 +23,10 @@ export class WireWriter {
     this.length = at;
   }
 
+  int64(value: bigint): void {
+    this.varint(lowWord(value), highWord(value));
+  }
+
   int(field: number, low: number, high = 0): void {
     if ((low | high) === 0) return;
     this.varint(field << 3);
