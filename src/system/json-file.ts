@@ -1,8 +1,8 @@
 import { type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
-import type { ZodType } from 'zod';
+import { type ZodType, z } from 'zod';
 import { MiB } from '../text/bytes.js';
 import { decodeText } from '../text/decode.js';
-import { InputError, LimitError } from '../text/errors.js';
+import { InputError, LimitError, messageOf } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
 import { readLimitedFile } from './files.js';
 
@@ -42,4 +42,15 @@ export function readJsonFile<T>(path: string, schema: ZodType<T>, example: strin
   const { path: where, message } = result.error.issues[0];
   const place = where.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : `"${String(step)}"`));
   throw refusal(excerpt([...place, message].join(': '), 400));
+}
+
+/** A string that `check` does not throw on. */
+export function checkedString(check: (text: string) => unknown): z.ZodString {
+  return z.string().superRefine((text, context) => {
+    try {
+      check(text);
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: messageOf(error) });
+    }
+  });
 }

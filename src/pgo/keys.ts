@@ -1,0 +1,7 @@
+// Where an app's objects are in the bucket. The first two are autopgo's; docs/storage.md describes them all.
+
+export const publishedKey = (app: string): string => `${app}/default.pgo`;
+export const stagingFolder = (app: string): string => `${app}/staging/`;
+export const rejectedFolder = (app: string): string => `${app}/rejected/`;
+export const ledgerKey = (app: string): string => `${app}/pgo/ledger.json`;
+export const partsFolder = (app: string): string => `${app}/pgo/parts/`;

@@ -1,0 +1,76 @@
+import { gunzipSync, gzipSync } from 'node:zlib';
+import type { BundleRow } from '../profile/bundle.js';
+import { PprofDecoder } from '../profile/decode.js';
+import { encodeUncompressed } from '../profile/encode.js';
+import type { Profile } from '../profile/model.js';
+import { WireReader } from '../profile/wire-reader.js';
+import { WireWriter } from '../profile/wire-writer.js';
+
+const PACK_VERSION = 1;
+
+/** One upload, kept so that it can be subtracted from the sum when it leaves the window. */
+export interface PackedUpload {
+  /** Unix milliseconds. */
+  readonly arrivedAt: number;
+  readonly timeNanos: bigint;
+  readonly durationNanos: bigint;
+  readonly period: bigint;
+  readonly row: BundleRow;
+}
+
+/** Uploads as a bundle. */
+export interface Pack {
+  readonly symbols: Profile;
+  readonly uploads: readonly PackedUpload[];
+}
+
+/**
+ * Gzipped protobuf, with its fields in this order: 1 the version; 2 the symbols as pprof; then for each
+ * upload, 3 its four numbers as packed varints and 4 its row.
+ */
+export function encodePack({ symbols, uploads }: Pack): Uint8Array {
+  const writer = new WireWriter();
+  writer.int(1, PACK_VERSION);
+  writer.delimited(2, encodeUncompressed(symbols));
+  for (const { arrivedAt, timeNanos, durationNanos, period, row } of uploads) {
+    const start = writer.open(3);
+    for (const value of [BigInt(arrivedAt), timeNanos, durationNanos, period]) writer.int64(value);
+    writer.close(start);
+    writer.delimited(4, row);
+  }
+  return gzipSync(writer.finish(), { level: 3 });
+}
+
+export function decodePack(stored: Uint8Array): Pack {
+  const content = gunzipSync(stored);
+  const reader = new WireReader().reset(new Uint8Array(content.buffer, content.byteOffset, content.length));
+  const nextField = (): Uint8Array => {
+    reader.varint();
+    const end = reader.fieldEnd();
+    const bytes = reader.bytes.subarray(reader.position, end);
+    reader.position = end;
+    return bytes;
+  };
+  reader.varint();
+  const version = reader.varint();
+  if (version !== PACK_VERSION)
+    throw new Error(`a pack has format version ${version}; upgrade hotedge to read it`);
+  const symbols = new PprofDecoder().decode(nextField());
+  const uploads: PackedUpload[] = [];
+  while (reader.position < content.length) {
+    const numbers = new WireReader().reset(nextField());
+    uploads.push({
+      arrivedAt: Number(numbers.int64()),
+      timeNanos: numbers.int64(),
+      durationNanos: numbers.int64(),
+      period: numbers.int64(),
+      row: nextField(),
+    });
+  }
+  return { symbols, uploads };
+}
+
+/** The latest arrival, or 0 for an empty pack. */
+export function newestOf({ uploads }: Pack): number {
+  return uploads.reduce((newest, { arrivedAt }) => Math.max(newest, arrivedAt), 0);
+}

@@ -1,0 +1,210 @@
+import type { Registry } from 'prom-client';
+import { listAll } from '../bucket/bucket.js';
+import type { Subscription } from '../bus/bus.js';
+import type { Log } from '../system/log.js';
+import { backoffMillis, sleep } from '../system/pacing.js';
+import { MINUTE, SECOND } from '../text/duration.js';
+import { messageOf } from '../text/errors.js';
+import { isAppName } from './app-name.js';
+import { type AppMemory, type BatchSettings, mergeBatch } from './batch.js';
+import { deleteApp } from './delete-app.js';
+import { type Announce, parseEvent } from './events.js';
+import { publishedKey, stagingFolder } from './keys.js';
+import { LostRace, readLedger } from './ledger.js';
+import { type WorkerMetrics, workerMetrics } from './worker-metrics.js';
+
+/** A batch costs about the same whatever its size, so after each one, uploads gather for a while. */
+const MIN_REST_MILLIS = 100;
+/** There is no rest past this, since an upload may wait for two cycles. */
+const CYCLE_MILLIS = SECOND;
+/** How often an app with nothing staged is checked for a missing default.pgo or an unfinished deletion. */
+const AUDIT_MILLIS = 5 * MINUTE;
+export const APPS_AT_ONCE = 4;
+
+export interface WorkerSettings extends Omit<BatchSettings, 'onSetAside'> {
+  readonly subscription: Subscription;
+  readonly announce: Announce;
+  /** How often to look in staging for uploads whose event never came. */
+  readonly sweepMillis: number;
+  readonly log: Log;
+  readonly metrics: Registry;
+}
+
+interface AppState extends AppMemory {
+  isWanted: boolean;
+  isRunning: boolean;
+  /** The time of a deletion that another program asked for. */
+  deleteUntil?: number;
+  /** Uploads announced since the last batch began. */
+  announced: number;
+  failures: number;
+  visitedAt: number;
+}
+
+/** Merges each app's staged uploads into its default.pgo, when an event or a sweep finds some. */
+export class PgoWorker {
+  private readonly apps = new Map<string, AppState>();
+  private readonly running = new Set<Promise<void>>();
+  private readonly waitingForTurn: (() => void)[] = [];
+  private turnsTaken = 0;
+  private readonly stopping = new AbortController();
+  private readonly batchSettings: BatchSettings;
+  private readonly counters: WorkerMetrics;
+
+  constructor(private readonly settings: WorkerSettings) {
+    this.counters = workerMetrics(settings.metrics);
+    this.batchSettings = {
+      ...settings,
+      onSetAside: (app, key, reason) => {
+        this.counters.setAside.inc({ app });
+        settings.log.error({ app, key, error: reason }, 'set aside a profile that cannot be merged');
+      },
+    };
+  }
+
+  start(): void {
+    this.settings.subscription.listen((body) => this.receive(body));
+    this.track(this.sweepForever());
+  }
+
+  /** Finishes the batches under way, and one more for each app that was waiting. */
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await this.settings.subscription.close();
+    while (this.running.size > 0) await Promise.all(this.running);
+  }
+
+  /** How many of an app's uploads wait for a batch. It is 0 while batches fail, as waiting would not help then. */
+  backlog(app: string): number {
+    const state = this.apps.get(app);
+    return state?.failures === 0 ? state.announced : 0;
+  }
+
+  private receive(body: Uint8Array): void {
+    const event = parseEvent(body);
+    if (!event) this.settings.log.warn({ bytes: body.length }, 'ignored a message that is not an event');
+    else if (event.type === 'profile.uploaded') {
+      this.stateOf(event.payload.app).announced++;
+      this.want(event.payload.app);
+    } else if (event.type === 'profile.deleted') {
+      if (!event.payload.done) this.stateOf(event.payload.app).deleteUntil = event.timestamp;
+      this.want(event.payload.app);
+    }
+  }
+
+  private async sweepForever(): Promise<void> {
+    const { signal } = this.stopping;
+    for (let failures = 0; !signal.aborted; await sleep(this.settings.sweepMillis, signal)) {
+      try {
+        await this.sweep();
+        failures = 0;
+      } catch (error) {
+        if (failures++ === 0)
+          this.settings.log.error({ error: messageOf(error) }, 'could not list the bucket');
+      }
+    }
+  }
+
+  private async sweep(): Promise<void> {
+    const { bucket } = this.settings;
+    const names = new Set((await bucket.folders('')).filter(isAppName));
+    for (const [app, state] of this.apps) if (!names.has(app) && !state.isRunning) this.apps.delete(app);
+    for (const app of names) {
+      const state = this.stateOf(app);
+      if (state.isRunning) continue;
+      const isDue = Date.now() - state.visitedAt > AUDIT_MILLIS;
+      if (isDue) state.receipts.clear();
+      // If the listing fails, the batch fails the same way and reports it for this app alone.
+      const isStaged = (): Promise<boolean> =>
+        listAll(bucket, stagingFolder(app), 1).then(
+          (found) => found.length > 0,
+          () => true,
+        );
+      if (isDue || (await isStaged())) this.want(app);
+    }
+  }
+
+  private stateOf(app: string): AppState {
+    let state = this.apps.get(app);
+    if (!state) {
+      state = {
+        receipts: new Map(),
+        isWanted: false,
+        isRunning: false,
+        announced: 0,
+        failures: 0,
+        visitedAt: 0,
+      };
+      this.apps.set(app, state);
+    }
+    return state;
+  }
+
+  private want(app: string): void {
+    const state = this.stateOf(app);
+    state.isWanted = true;
+    if (state.isRunning || this.stopping.signal.aborted) return;
+    state.isRunning = true;
+    this.track(this.workOn(app, state));
+  }
+
+  private track(work: Promise<void>): void {
+    const tracked = work.finally(() => this.running.delete(tracked));
+    this.running.add(tracked);
+  }
+
+  private async workOn(app: string, state: AppState): Promise<void> {
+    const { signal } = this.stopping;
+    for (let isLast = false; state.isWanted && !isLast; ) {
+      if (this.turnsTaken++ >= APPS_AT_ONCE)
+        await new Promise<void>((resolve) => this.waitingForTurn.push(resolve));
+      isLast = signal.aborted;
+      const rest = await this.runBatch(app, state);
+      this.turnsTaken--;
+      this.waitingForTurn.shift()?.();
+      await sleep(rest, signal);
+    }
+    state.isRunning = false;
+  }
+
+  /** Returns how long to wait before the app's next batch. */
+  private async runBatch(app: string, state: AppState): Promise<number> {
+    const { log, announce } = this.settings;
+    const startedAt = performance.now();
+    Object.assign(state, { isWanted: false, announced: 0, visitedAt: Date.now() });
+    try {
+      await this.deleteIfAsked(app, state);
+      const { merged, hasMore } = await mergeBatch(this.batchSettings, app, state);
+      const millis = Math.round(performance.now() - startedAt);
+      state.failures = 0;
+      state.isWanted ||= hasMore;
+      if (merged.length === 0) return 0;
+      for (const profileKey of merged)
+        announce('profile.merged', { app, profileKey, mergedKey: publishedKey(app) });
+      this.counters.merged.inc({ app }, merged.length);
+      this.counters.lastMerge.setToCurrentTime({ app });
+      this.counters.batchSeconds.observe(millis / SECOND);
+      log.info({ app, profiles: merged.length, millis }, 'merged into default.pgo');
+      return hasMore ? 0 : Math.min(MIN_REST_MILLIS + 2 * millis, CYCLE_MILLIS - millis);
+    } catch (error) {
+      state.isWanted = true;
+      if (error instanceof LostRace) return Math.random() * MIN_REST_MILLIS;
+      this.counters.failures.inc({ app });
+      log.error(
+        { app, error: messageOf(error) },
+        'could not merge; the uploads stay staged for the next try',
+      );
+      return backoffMillis(++state.failures, MIN_REST_MILLIS * 5, 4 * SECOND);
+    }
+  }
+
+  private async deleteIfAsked(app: string, state: AppState): Promise<void> {
+    const until = state.deleteUntil;
+    if (until === undefined) return;
+    const { bucket } = this.settings;
+    // A late or repeated event must not take uploads that were merged after it was sent.
+    const isStale = ((await readLedger(bucket, app))?.ledger.newest ?? 0) > until;
+    if (!isStale) await deleteApp(bucket, app, until);
+    state.deleteUntil = undefined;
+  }
+}
