@@ -1,0 +1,68 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { isLoopback } from '../system/loopback.js';
+import { InputError } from '../text/errors.js';
+import { excerpt } from '../text/printable.js';
+import { HttpError } from './http-error.js';
+import { type Grant, type Scope, scopeFinder } from './tokens.js';
+
+export interface AccessSettings {
+  /** The address to listen on. */
+  readonly host: string;
+  readonly grants: readonly Grant[];
+  readonly allowAnonymous: boolean;
+}
+
+/** Throws unless a request with these headers may use a route that needs `scope`. */
+export type Guard = (headers: IncomingHttpHeaders, scope: Scope | 'public') => void;
+
+/** Refuses to make a guard for settings that would open the port to anyone by accident. */
+export function createGuard({ host, grants, allowAnonymous }: AccessSettings): Guard {
+  if (grants.length > 0) return tokenGuard(grants);
+  if (allowAnonymous) return () => {};
+  if (isLoopback(host)) return refuseForeignPages;
+  throw new InputError(
+    `listening on ${host} would let anyone who can reach it read and delete profiles; ` +
+      'set tokens (--ingest-token, --read-token, --admin-token or --tokens-file), or pass --allow-anonymous',
+  );
+}
+
+/** A Bearer token, or the password of Basic credentials, or their user name if there is no password. */
+function tokenOf({ authorization = '' }: IncomingHttpHeaders): string | undefined {
+  const [, scheme, credentials] = /^(bearer|basic) +(.+)$/i.exec(authorization) ?? [];
+  if (scheme?.toLowerCase() !== 'basic') return credentials;
+  const [user, ...password] = Buffer.from(credentials, 'base64').toString().split(':');
+  return password.join(':') || user;
+}
+
+function tokenGuard(grants: readonly Grant[]): Guard {
+  const scopesOf = scopeFinder(grants);
+  // Basic is accepted but not offered: a browser would remember it, and send it for any site that asked.
+  const challenge = { 'www-authenticate': 'Bearer realm="hotedge"' };
+  return (headers, scope) => {
+    if (scope === 'public') return;
+    const token = tokenOf(headers);
+    if (token === undefined) {
+      const how = 'send "Authorization: Bearer TOKEN", or give hotedge --token or HOTEDGE_TOKEN';
+      throw new HttpError(401, `a token with the ${scope} scope is needed; ${how}`, challenge);
+    }
+    const scopes = scopesOf(token);
+    if (scopes.length === 0)
+      throw new HttpError(401, 'the token is not one that this server accepts', challenge);
+    if (!scopes.includes(scope) && !scopes.includes('admin')) {
+      throw new HttpError(403, `the token lacks the ${scope} scope; use one that has it`);
+    }
+  };
+}
+
+const isLoopbackUrl = (url: string): boolean => URL.canParse(url) && isLoopback(new URL(url).hostname);
+
+/** Without tokens, any web page could reach a loopback port, directly or by pointing its own name at it. */
+function refuseForeignPages({ host, origin }: IncomingHttpHeaders): void {
+  const refusal = (header: string, value: string): HttpError =>
+    new HttpError(
+      403,
+      `the ${header} "${excerpt(value)}" is not this machine; use localhost, or start the server with tokens or --allow-anonymous`,
+    );
+  if (host !== undefined && !isLoopbackUrl(`http://${host}`)) throw refusal('Host', host);
+  if (origin !== undefined && !isLoopbackUrl(origin)) throw refusal('Origin', origin);
+}

@@ -1,0 +1,32 @@
+import { BucketFullError } from '../bucket/bucket.js';
+import { InputError, LimitError } from '../text/errors.js';
+
+/** A refusal with its own status. */
+export class HttpError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+    readonly headers: Readonly<Record<string, string>> = {},
+  ) {
+    super(message);
+  }
+}
+
+export function tooBusy(cause: string): HttpError {
+  return new HttpError(429, `${cause}; try again in a second`, { 'retry-after': '1' });
+}
+
+/** What to tell a client of any error. The text of an unexpected one stays in the log. */
+export function toHttpError(error: unknown): HttpError {
+  if (error instanceof HttpError) return error;
+  if (error instanceof LimitError) return new HttpError(413, error.message);
+  if (error instanceof InputError) return new HttpError(400, error.message);
+  if (error instanceof BucketFullError) {
+    const message =
+      "the server's disk is full, so nothing was stored; free some space and send the profile again";
+    return new HttpError(507, message, { 'retry-after': '30' });
+  }
+  const { statusCode, message } = error as { statusCode?: number; message: string };
+  if (statusCode && statusCode >= 400 && statusCode < 500) return new HttpError(statusCode, message);
+  return new HttpError(500, 'internal error; the cause is in the log of the server');
+}

@@ -1,0 +1,59 @@
+import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import { sleep } from '../system/pacing.js';
+import { SECOND } from '../text/duration.js';
+import { codeOf, messageOf } from '../text/errors.js';
+
+const CHECK_MILLIS = 3 * SECOND;
+
+export interface Dependency {
+  readonly name: string;
+  /** Throws if it is unhealthy, and may return a remark if not. */
+  check(): Promise<string | undefined> | Promise<void>;
+}
+
+interface DependencyHealth {
+  readonly name: string;
+  readonly status: 'healthy' | 'unhealthy';
+  readonly message?: string;
+}
+
+async function healthOf({ name, check }: Dependency): Promise<DependencyHealth> {
+  const done = new AbortController();
+  const timeout = sleep(CHECK_MILLIS, done.signal).then(() =>
+    Promise.reject(new Error('it did not answer in time')),
+  );
+  try {
+    const remark = await Promise.race([check(), timeout]);
+    return { name, status: 'healthy', ...(remark ? { message: remark } : {}) };
+  } catch (error) {
+    // Anyone may read this, and a system error's message would show them our paths.
+    const isSystemError = error instanceof Error && 'syscall' in error;
+    return {
+      name,
+      status: 'unhealthy',
+      message: isSystemError ? `it cannot be used (${codeOf(error)})` : messageOf(error),
+    };
+  } finally {
+    done.abort();
+  }
+}
+
+/** The routes that every component has. */
+export function addOperationRoutes(
+  app: FastifyInstance,
+  dependencies: readonly Dependency[],
+  metrics: Registry,
+): void {
+  app.get('/api/ready', { config: { scope: 'public' } }, async () => ({}));
+  app.get('/api/health', { config: { scope: 'public' } }, async (_request, reply) => {
+    const results = await Promise.all(dependencies.map(healthOf));
+    const isHealthy = results.every(({ status }) => status === 'healthy');
+    reply.code(isHealthy ? 200 : 503);
+    return { status: isHealthy ? 'healthy' : 'unhealthy', dependencies: results };
+  });
+  app.get('/metrics', { config: { scope: 'read' } }, async (_request, reply) => {
+    reply.type(metrics.contentType);
+    return metrics.metrics();
+  });
+}
