@@ -55,3 +55,17 @@ export function addExamples(command: Command, ...examples: string[]): Command {
   const heading = examples.length === 1 ? 'Example' : 'Examples';
   return command.addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
 }
+
+export function maxUploadSizeOption(): Option {
+  return bytesOption('--max-upload-size <size>', 'refuse a profile larger than this as sent', '32MiB');
+}
+
+/** A duration that must be above zero. */
+export function intervalOption(flags: string, help: string, fallback?: string): Option {
+  const parse = (text: string): number => {
+    const millis = parseDuration(text);
+    if (millis < 1) throw new InputError('it must be longer than 0');
+    return millis;
+  };
+  return parsedOption(flags, help, parse, fallback);
+}

@@ -1,0 +1,155 @@
+import { createSecureContext } from 'node:tls';
+import { type Command, Option } from 'commander';
+import type { FastifyInstance } from 'fastify';
+import { collectDefaultMetrics, Registry } from 'prom-client';
+import { closeListener, createListener, type ListenerSettings, listen } from '../../server/listener.js';
+import { addOperationRoutes, type Dependency } from '../../server/operations.js';
+import { type Grant, readTokensFile } from '../../server/tokens.js';
+import { readSettingsText } from '../../system/json-file.js';
+import { type Log, type LogLevel, openLog } from '../../system/log.js';
+import { VERSION } from '../../system/version.js';
+import { SECOND } from '../../text/duration.js';
+import { InputError, messageOf } from '../../text/errors.js';
+import { countOption } from '../options.js';
+import { readVariables } from '../variables.js';
+
+/** Inside Kubernetes' 30 seconds. Everything acknowledged is already durable, so being cut short loses nothing. */
+const SHUTDOWN_MILLIS = 25 * SECOND;
+
+export interface ProcessFlags {
+  readonly port: number;
+  readonly host: string;
+  readonly ingestToken?: string[];
+  readonly readToken?: string[];
+  readonly adminToken?: string[];
+  readonly tokensFile?: string;
+  readonly allowAnonymous?: boolean;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly debug?: boolean;
+  readonly logLevel: LogLevel;
+}
+
+/** What a long-running command gives the components that it runs. */
+export interface Process {
+  readonly log: Log;
+  readonly metrics: Registry;
+  readonly http: FastifyInstance;
+  /** Shown by /api/health. */
+  readonly dependencies: Dependency[];
+  /** Runs once the port is open. */
+  onReady(start: (url: string) => void): void;
+  /** Runs on the way out, after the port has closed, in the reverse of the order given. */
+  onStop(stop: () => Promise<unknown>): void;
+}
+
+function tokenOption(scope: string, purpose: string): Option {
+  const add = (text: string, earlier: string[] = []): string[] => [
+    ...earlier,
+    ...text.split(',').map((token) => token.trim()),
+  ];
+  return new Option(
+    `--${scope}-token <tokens>`,
+    `tokens, separated by commas, that may ${purpose}`,
+  ).argParser(add);
+}
+
+export function addProcessOptions(command: Command, defaultPort: number): Command {
+  readVariables(command)
+    .optionsGroup('Listening:')
+    .addOption(
+      countOption(
+        '-p, --port <port>',
+        'the port to listen on; 0 takes a free one',
+        String(defaultPort),
+        65_535,
+      ),
+    )
+    .option(
+      '--host <address>',
+      'the address to listen on; any but loopback needs tokens or --allow-anonymous',
+      '127.0.0.1',
+    )
+    .addOption(tokenOption('ingest', 'upload'))
+    .addOption(tokenOption('read', 'download, list and read metrics'))
+    .addOption(tokenOption('admin', 'do anything'))
+    .option('--tokens-file <file>', 'more tokens, as lines of "SCOPE TOKEN"')
+    .option('--allow-anonymous', 'with no tokens set, let anyone who can reach the port do anything')
+    .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate')
+    .option('--tls-key <file>', "the certificate's private key")
+    .option('--debug', "serve this process's own profiles under /debug/pprof/");
+  return command.optionsGroup('Options:');
+}
+
+function grantsOf(flags: ProcessFlags): Grant[] {
+  const tokens = { ingest: flags.ingestToken, read: flags.readToken, admin: flags.adminToken };
+  const grants = (['ingest', 'read', 'admin'] as const).flatMap((scope) =>
+    (tokens[scope] ?? []).map((token) => ({ scope, token })),
+  );
+  const empty = grants.find(({ token }) => token === '');
+  if (empty)
+    throw new InputError(`--${empty.scope}-token has an empty token; check that its variable is set`);
+  return flags.tokensFile ? [...grants, ...readTokensFile(flags.tokensFile)] : grants;
+}
+
+function tlsOf({ tlsCert, tlsKey }: ProcessFlags): ListenerSettings['tls'] {
+  if (!tlsCert && !tlsKey) return undefined;
+  if (!tlsCert || !tlsKey) throw new InputError('TLS needs both --tls-cert and --tls-key');
+  const tls = { cert: Buffer.from(readSettingsText(tlsCert)), key: Buffer.from(readSettingsText(tlsKey)) };
+  try {
+    createSecureContext(tls);
+  } catch (error) {
+    throw new InputError(
+      `--tls-cert and --tls-key must be a PEM certificate and its unencrypted key (${messageOf(error)})`,
+    );
+  }
+  return tls;
+}
+
+/** Settles on the first SIGTERM or SIGINT. Later ones are ignored, since npm passes on a signal that we also get. */
+function stopRequest(): Promise<string> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal));
+  });
+}
+
+/** Sets up components, serves until told to stop, and then stops them in order. */
+export async function runProcess(
+  flags: ProcessFlags,
+  setUp: (process: Process) => Promise<void>,
+): Promise<void> {
+  const stopRequested = stopRequest();
+  const log = openLog(flags.logLevel);
+  const metrics = new Registry();
+  collectDefaultMetrics({ register: metrics, eventLoopMonitoringPrecision: 100 });
+  const { host, allowAnonymous = false } = flags;
+  const settings = { host, allowAnonymous, grants: grantsOf(flags), tls: tlsOf(flags), log, metrics };
+  const http = createListener(settings);
+  const dependencies: Dependency[] = [];
+  const starts: ((url: string) => void)[] = [];
+  const stops: (() => Promise<unknown>)[] = [];
+  try {
+    await setUp({
+      log,
+      metrics,
+      http,
+      dependencies,
+      onReady: (start) => starts.push(start),
+      onStop: (stop) => stops.unshift(stop),
+    });
+    addOperationRoutes(http, dependencies, metrics);
+    const url = await listen(http, settings, flags.port);
+    log.info({ url, version: VERSION }, 'listening');
+    if (allowAnonymous && settings.grants.length === 0)
+      log.warn('anyone who can reach this port may use it, as --allow-anonymous asks');
+    for (const start of starts) start(url);
+    log.info({ signal: await stopRequested }, 'stopping');
+  } finally {
+    setTimeout(() => {
+      log.error('could not stop in time');
+      process.exit(1);
+    }, SHUTDOWN_MILLIS).unref();
+    await closeListener(http);
+    for (const stop of stops) await stop();
+  }
+}

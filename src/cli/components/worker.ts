@@ -1,0 +1,63 @@
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { LOCAL_BUS_URL, openSubscription } from '../../bus/open.js';
+import { readPruneRules } from '../../pgo/prune-rules.js';
+import { APPS_AT_ONCE, PgoWorker } from '../../pgo/worker.js';
+import { openThreads } from '../../system/threads.js';
+import { SECOND } from '../../text/duration.js';
+import { durationOption, intervalOption } from '../options.js';
+import type { Process } from './process.js';
+import { openFlag, type Storage } from './storage.js';
+
+export interface WorkerFlags {
+  readonly eventReaderUrl: string;
+  readonly prune?: string;
+  readonly pgoWindow: number;
+  readonly sweepInterval?: number;
+}
+
+export function addWorkerOptions(command: Command): Command {
+  return command
+    .optionsGroup('Merging:')
+    .addOption(
+      durationOption(
+        '--pgo-window <duration>',
+        'merge the uploads this far back from the newest; 0 for all',
+        '7d',
+      ),
+    )
+    .option('--prune <file>', 'rules for frames to leave out of default.pgo')
+    .option('--event-reader-url <url>', 'the subscription to take events from', LOCAL_BUS_URL)
+    .addOption(
+      intervalOption(
+        '--sweep-interval <duration>',
+        'how often to look for unannounced uploads (default: 1s with mem:// events)',
+      ),
+    )
+    .optionsGroup('Options:');
+}
+
+export async function setUpWorker(
+  process: Process,
+  storage: Storage,
+  flags: WorkerFlags,
+): Promise<PgoWorker> {
+  const pruneRules = flags.prune ? readPruneRules(flags.prune) : new Map();
+  const subscription = await openFlag('--event-reader-url', openSubscription(flags.eventReaderUrl));
+  const threads = openThreads(Math.max(1, Math.min(APPS_AT_ONCE, availableParallelism() - 1)));
+  const worker = new PgoWorker({
+    ...storage,
+    subscription,
+    threads,
+    pruneRules,
+    windowMillis: flags.pgoWindow,
+    // With no bus between processes, the sweep is how another process's uploads are found.
+    sweepMillis: flags.sweepInterval ?? (subscription.isShared ? 30 * SECOND : SECOND),
+    log: process.log,
+    metrics: process.metrics,
+  });
+  process.dependencies.push({ name: 'event-reader', check: () => subscription.check() });
+  process.onReady(() => worker.start());
+  process.onStop(() => worker.stop().then(threads.close));
+  return worker;
+}

@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { type Connection, type ConnectionOptions, connect } from '../client/connection.js';
+import { readSettingsText } from '../system/json-file.js';
+import { durationOption } from './options.js';
+
+export interface ConnectionFlags {
+  readonly apiUrl: string;
+  readonly token?: string;
+  readonly tlsCa?: string;
+  readonly apiTimeout: number;
+}
+
+/** The flags of every command that talks to a server. */
+export function addConnectionOptions(command: Command): Command {
+  return command
+    .option('-u, --api-url <url>', 'the address of the server', 'http://localhost:8080')
+    .option('--token <token>', 'a token for the server; HOTEDGE_TOKEN keeps it out of process lists')
+    .option('--tls-ca <file>', "the certificate of the authority that signed the server's")
+    .addOption(
+      durationOption('--api-timeout <duration>', 'give up if the server is silent for this long', '1m'),
+    );
+}
+
+export function connectWith(flags: ConnectionFlags, more?: Partial<ConnectionOptions>): Connection {
+  const ca = flags.tlsCa && readSettingsText(flags.tlsCa);
+  return connect({ url: flags.apiUrl, token: flags.token, ca, timeoutMillis: flags.apiTimeout, ...more });
+}
+
+export async function withConnection<T>(
+  flags: ConnectionFlags,
+  use: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  const connection = connectWith(flags);
+  try {
+    return await use(connection);
+  } finally {
+    await connection.close();
+  }
+}
