@@ -1,0 +1,109 @@
+// What the rest of hotedge may ask of the store. Times are Unix milliseconds, and a range includes `from` but not `to`.
+import type { Profile, ValueType } from '../profile/model.js';
+import type { Kind } from './kinds.js';
+
+export type Labels = Readonly<Record<string, string>>;
+
+export interface Matcher {
+  readonly name: string;
+  /** The regular expressions are Go's, and must match the whole value. A missing label is the empty string. */
+  readonly op: '=' | '!=' | '=~' | '!~';
+  readonly value: string;
+}
+
+/**
+ * Every profile has the label `app`, and `instance` if it is known. A matcher whose name is not one
+ * of a series' labels applies to the labels of its samples, such as a span id.
+ */
+export type Selector = readonly Matcher[];
+
+export interface Slice {
+  readonly selector: Selector;
+  /** Every kind, if left out. */
+  readonly kind?: Kind;
+  readonly from: number;
+  readonly to: number;
+}
+
+export interface KindSlice extends Slice {
+  readonly kind: Kind;
+}
+
+/** The profiles of one kind that have the same labels, as far as they are in a slice. */
+export interface Series {
+  readonly kind: Kind;
+  readonly labels: Labels;
+  readonly sampleTypes: readonly ValueType[];
+  readonly periodType: ValueType;
+  readonly profileCount: number;
+  readonly firstTime: number;
+  readonly lastTime: number;
+}
+
+export interface ProfileEntry {
+  /** 32 hexadecimal digits. */
+  readonly id: string;
+  readonly kind: Kind;
+  readonly labels: Labels;
+  readonly time: number;
+  /** The time that its interval columns cover. */
+  readonly durationNanos: bigint;
+  readonly sampleTypes: readonly ValueType[];
+  /** For each sample type, as queries count it: a cumulative column is its delta. */
+  readonly totals: readonly bigint[];
+}
+
+export interface ListQuery extends Slice {
+  readonly limit: number;
+  readonly order: 'oldest' | 'newest';
+}
+
+export interface MergeQuery extends KindSlice {
+  /** Leave out sample labels, after any matchers on them have applied. It is much faster. */
+  readonly dropLabels?: boolean;
+}
+
+export interface MergedSlice {
+  /** Interval columns are added up. Snapshot columns are averaged over time and summed over instances. */
+  readonly profile: Profile;
+  readonly profileCount: number;
+  /** What to divide an interval column by for a rate of all the instances together, such as cores in use. */
+  readonly seconds: number;
+}
+
+export interface TimelineQuery extends KindSlice {
+  /** The kind's default, if left out. */
+  readonly sampleType?: string;
+  readonly stepMillis: number;
+  readonly groupBy?: readonly string[];
+  /** Count only the samples that have this function on their stack (`cum`) or at its leaf (`flat`). */
+  readonly function?: { readonly name: string; readonly cost: 'flat' | 'cum' };
+}
+
+export interface TimelinePoint {
+  /** The start of its step. Steps with no profile have no point. */
+  readonly time: number;
+  /** What a merge of that step would total. */
+  readonly value: bigint;
+  /** An interval column's value for each second profiled, summed over instances. A snapshot has none. */
+  readonly perSecond?: number;
+}
+
+export interface Timeline {
+  readonly sampleType: ValueType | undefined;
+  readonly isSnapshot: boolean;
+  readonly lines: readonly { readonly labels: Labels; readonly points: readonly TimelinePoint[] }[];
+}
+
+/** Aborting `signal` stops a query's work. An acknowledged profile is in the answer to every later query. */
+export interface History {
+  series(slice: Slice, signal?: AbortSignal): Promise<Series[]>;
+  list(query: ListQuery, signal?: AbortSignal): Promise<ProfileEntry[]>;
+  /** One profile as it was sent, cumulative columns and all, as gzipped pprof; or a trace, byte for byte. */
+  read(id: string, signal?: AbortSignal): Promise<{ entry: ProfileEntry; bytes: Uint8Array } | undefined>;
+  /** Returns nothing if the slice has no profiles. */
+  merge(query: MergeQuery, signal?: AbortSignal): Promise<MergedSlice | undefined>;
+  timeline(query: TimelineQuery, signal?: AbortSignal): Promise<Timeline>;
+  /** Returns false if the app had no history. */
+  deleteApp(app: string): Promise<boolean>;
+}
