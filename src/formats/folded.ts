@@ -5,7 +5,7 @@ import { StackCollector } from './stack-collector.js';
 
 const COUNT = /(?:^|\s)(-?\d+)(?:\.0+)?$/;
 /** Names may hold spaces, so a log's prefix can be told from a name only when it is a time. */
-const TIMESTAMP = /^\[?\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d\S{0,20}(?:\s+(?:std(?:out|err) F\s+)?|$)/;
+const TIMESTAMP = /^\[?\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d\S{0,20}(?: std(?:out|err) F)?(?:\s+|$)/;
 /** Prose puts a space after its semicolons. */
 const CALL = /\S;\S/;
 
