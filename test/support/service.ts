@@ -23,9 +23,10 @@ export async function eventually(check, timeoutMillis = 30_000) {
 }
 
 /** Starts a long-running command, on a free port unless `args` names one. It is killed when the test file ends. */
-export async function startService(args: string[], { cwd = undefined, env = {} } = {}) {
+export async function startService(args: string[], { cwd = undefined, env = {}, wrapper = [] } = {}) {
   const port = args.includes('--port') ? [] : ['--port', '0'];
-  const child = spawn(process.execPath, [BIN, ...args, ...port], { cwd, env: cleanEnv(env) });
+  const [program, ...rest] = [...wrapper, process.execPath, BIN, ...args, ...port];
+  const child = spawn(program, rest, { cwd, env: cleanEnv(env) });
   const exited = once(child, 'close').then(([code]) => code);
   const service = {
     child,

@@ -8,8 +8,12 @@ import { afterAll, describe, it } from 'vitest';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CORPUS = join(ROOT, '..', 'shared', 'corpus');
 
+/** Followed by a folder and a command, runs the command with a private 8 MiB file system on that folder. */
+export const SMALL_DISK = ['unshare', '-rm', 'sh', '-c', 'mount -t tmpfs -o size=8m tmpfs "$0" && exec "$@"'];
+
 const runs = (command, ...args) => spawnSync(command, args).status === 0;
 const probes = {
+  smallDisk: () => runs(...SMALL_DISK, tmpdir(), 'true'),
   go: () => runs('go', 'version'),
   corpus: () => existsSync(CORPUS),
   openssl: () => runs('openssl', 'version'),

@@ -1,0 +1,75 @@
+import { Registry } from 'prom-client';
+import { expect, it, onTestFinished } from 'vitest';
+import { openMemoryBucket } from '../../src/bucket/memory.js';
+import { openSubscription, openTopic } from '../../src/bus/open.js';
+import { announcer } from '../../src/pgo/events.js';
+import { PgoWorker } from '../../src/pgo/worker.js';
+import { openLog } from '../../src/system/log.js';
+import { CALLING_THREAD } from '../../src/system/threads.js';
+import { countsOf, cpuProfile } from '../support/cpu.js';
+import { eventually } from '../support/service.js';
+
+async function startWorker(sweepMillis) {
+  const bucket = openMemoryBucket();
+  const log = openLog('silent');
+  const sent = [];
+  const worker = new PgoWorker({
+    bucket,
+    threads: CALLING_THREAD,
+    subscription: await openSubscription('mem://in'),
+    announce: announcer({ publish: async (body, key) => sent.push({ key, ...JSON.parse(body) }) }, log),
+    pruneRules: new Map(),
+    windowMillis: 0,
+    maxProfileBytes: 1 << 20,
+    sweepMillis,
+    log,
+    metrics: new Registry(),
+  });
+  worker.start();
+  onTestFinished(() => worker.stop());
+  const topic = await openTopic('mem://in');
+  const send = (type, payload, timestamp = new Date()) =>
+    topic.publish(Buffer.from(JSON.stringify({ id: 'x', timestamp, type, payload })));
+  const expectCounts = (app, counts) =>
+    eventually(async () => expect(countsOf((await bucket.get(`${app}/default.pgo`)).bytes)).toEqual(counts));
+  return { bucket, worker, sent, topic, send, expectCounts };
+}
+
+it("merges on autopgo's event, once however often it comes, and answers with autopgo's", async () => {
+  const { bucket, sent, topic, send, expectCounts } = await startWorker(3_600_000);
+  await bucket.put('shop/staging/1', cpuProfile({ a: 1 }));
+  await topic.publish(Buffer.from('not an event'));
+  await send('profile.uploaded', { app: '../shop', profileKey: 'x' });
+  for (let repeat = 0; repeat < 3; repeat++)
+    await send('profile.uploaded', { app: 'shop', profileKey: 'shop/staging/1' });
+  await expectCounts('shop', { a: 1 });
+  await eventually(() =>
+    expect(sent).toEqual([
+      {
+        key: 'shop',
+        id: expect.stringMatching(/^[0-9a-f-]{36}$/),
+        timestamp: expect.stringMatching(/^\d{4}-.*Z$/),
+        type: 'profile.merged',
+        payload: { app: 'shop', profileKey: 'shop/staging/1', mergedKey: 'shop/default.pgo' },
+      },
+    ]),
+  );
+});
+
+it('finds uploads whose event was lost, though another app is broken', async () => {
+  const { bucket, expectCounts } = await startWorker(20);
+  await bucket.put('broken/pgo/ledger.json', Buffer.from('?'));
+  for (const app of ['broken', 'shop']) await bucket.put(`${app}/staging/1`, cpuProfile({ a: 1 }));
+  await expectCounts('shop', { a: 1 });
+});
+
+it("deletes on autopgo's event, but not on one older than what is merged", async () => {
+  const { bucket, send, expectCounts } = await startWorker(20);
+  await bucket.put('shop/staging/1', cpuProfile({ a: 1 }));
+  await expectCounts('shop', { a: 1 });
+  await send('profile.deleted', { app: 'shop' }, new Date(Date.now() - 60_000));
+  await bucket.put('shop/staging/2', cpuProfile({ a: 1 }));
+  await expectCounts('shop', { a: 2 });
+  await send('profile.deleted', { app: 'shop' });
+  await eventually(async () => expect(await bucket.folders('')).toEqual([]));
+});
