@@ -138,6 +138,7 @@ export async function runProcess(
       onStop: (stop) => stops.unshift(stop),
     });
     addOperationRoutes(http, dependencies, metrics);
+    if (flags.debug) await (await import('../../server/debug.js')).addDebugRoutes(http);
     const url = await listen(http, settings, flags.port);
     log.info({ url, version: VERSION }, 'listening');
     if (allowAnonymous && settings.grants.length === 0)
