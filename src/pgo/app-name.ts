@@ -1,5 +1,5 @@
 import { InputError } from '../text/errors.js';
-import { excerpt } from '../text/printable.js';
+import { printable } from '../text/printable.js';
 
 /** An app is a folder in the bucket, and no file system allows a longer name. */
 const MAX_LENGTH = 255;
@@ -18,7 +18,7 @@ export function toAppName(text: string): string {
 export function checkAppName(name: string): string {
   if (isAppName(name)) return name;
   throw new InputError(
-    `invalid app name "${excerpt(name, 60)}": use 1 to ${MAX_LENGTH} lower-case letters, digits and hyphens, ` +
-      `as in "${excerpt(toAppName(name), 60)}"`,
+    `invalid app name "${printable(name.slice(0, 60))}": use 1 to ${MAX_LENGTH} lower-case letters, digits and hyphens, ` +
+      `as in "${toAppName(name).slice(0, 60)}"`,
   );
 }

@@ -38,7 +38,12 @@ export function readJsonFile<T>(path: string, schema: ZodType<T>, example: strin
     throw refusal(`line ${line} is not valid JSON: ${words}${hint}`);
   }
   const result = schema.safeParse(value);
-  if (result.success) return result.data;
+  if (result.success) {
+    // In a comment this does no harm, but in a value it would silently be another name or password.
+    if (!JSON.stringify(result.data).includes('\ufffd')) return result.data;
+    const line = text.slice(0, text.lastIndexOf('\ufffd')).split('\n').length;
+    throw new InputError(`${path}: line ${line} has a character that is not UTF-8; save the file as UTF-8`);
+  }
   const { path: where, message } = result.error.issues[0];
   const place = where.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : `"${String(step)}"`));
   throw refusal(excerpt([...place, message].join(': '), 400));

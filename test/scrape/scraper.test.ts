@@ -46,6 +46,7 @@ describe('targets', () => {
     ['[{"address": "ftp://a"}]', /not an HTTP address/],
     ['[{"address": "a:1", "app": "A"}]', /invalid app name/],
     ['['.repeat(200_000), /nested too deeply/],
+    [Buffer.from('[{"address": "a:1", "path": "/café"}]', 'latin1'), /line 1 .* not UTF-8/],
     ['', /empty/],
   ])('explains a bad file (%#)', (content, message) =>
     expect(() => read([fileWith(content)])).toThrow(message),
