@@ -30,5 +30,10 @@ export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Pro
 function parseIfText(content: Uint8Array, options: ImportOptions): Profile | undefined {
   if (BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)))) return undefined;
   checkImportLimit('bytes of text', content.length);
-  return parseText(decodeText(content), options);
+  const text = decodeText(content);
+  const profile = parseText(text, options);
+  if (profile && text.includes('\ufffd')) {
+    options.onWarning?.('some characters are not UTF-8, so names may be garbled; save the text as UTF-8');
+  }
+  return profile;
 }

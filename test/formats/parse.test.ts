@@ -154,6 +154,7 @@ describe('text as people save it', () => {
     [`${TEXTS.goroutine}listening on :80\n`, /skipped line 5 \("listening on :80"\)/],
     [TEXTS.goroutine.replace('total 3', 'total 9'), /counts 9, but the records add up to 3/],
     [TEXTS.heap.replace('[3:', '[4:'), /counts 4 objects/],
+    [Buffer.from(TEXTS.folded, 'latin1'), /not UTF-8/],
     [TEXTS.dump + TEXTS.dump, /several dumps/],
     [TEXTS.dump.slice(0, TEXTS.dump.indexOf('\tC:')), /missing from goroutine 7/],
   ])('warns of what it passes over (%#)', (text, warning) => {
