@@ -40,7 +40,7 @@ export function parseFolded(lines: readonly string[]): Profile {
     const stack = names
       .map((name) => name.trim())
       .filter(Boolean)
-      .map((name) => collector.location({ name }, name));
+      .map((name) => collector.location({ name, key: name }));
     collector.addSample(stack.reverse(), [parseInteger(count[1])]);
   });
   return collector.build();

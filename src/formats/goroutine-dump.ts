@@ -47,8 +47,23 @@ function calledName(line: string): string | undefined {
   return open > 0 && line[open - 1] !== ' ' ? line.slice(0, open) : undefined;
 }
 
+type FrameReader = (name: string, position: string) => ImportedFrame;
+
+/** Goroutines mostly share their frames, so the last frame at each position is kept and used again. */
+function frameReader(): FrameReader {
+  const known = new Map<string, ImportedFrame>();
+  return (name, position) => {
+    let frame = known.get(position);
+    if (frame?.name !== name) {
+      frame = { name, ...splitPosition(position), key: `${name}\n${position}` };
+      known.set(position, frame);
+    }
+    return frame;
+  };
+}
+
 /** A frame is a call and then its position. Other lines, as a log mixes in, are passed over. */
-function readStack(goroutine: Goroutine, lines: readonly string[]): void {
+function readStack(goroutine: Goroutine, lines: readonly string[], readFrame: FrameReader): void {
   let name: string | undefined;
   for (const line of lines) {
     if (OTHER_STACK.test(line)) {
@@ -63,7 +78,7 @@ function readStack(goroutine: Goroutine, lines: readonly string[]): void {
       name = called;
     } else if (position && name) {
       // Go's own profiles leave out this frame, which is at the root of every goroutine.
-      if (name !== 'runtime.goexit') goroutine.frames.push({ name, ...splitPosition(position) });
+      if (name !== 'runtime.goexit') goroutine.frames.push(readFrame(name, position));
       name = undefined;
     } else if (position) goroutine.isDamaged ||= line.includes(' +0x');
     else if (ELIDED.test(line)) goroutine.frames.push(GAP);
@@ -73,12 +88,13 @@ function readStack(goroutine: Goroutine, lines: readonly string[]): void {
 
 /** The goroutines of a dump whose lines have lost their log prefixes. */
 export function* readGoroutines(lines: readonly string[]): Generator<Goroutine> {
+  const readFrame = frameReader();
   let open: { goroutine: Goroutine; at: number } | undefined;
   for (let at = 0; at <= lines.length; at++) {
     const header = lines[at]?.startsWith('goroutine ') ? WHOLE_HEADER.exec(lines[at]) : null;
     if (!header && at < lines.length) continue;
     if (open) {
-      readStack(open.goroutine, lines.slice(open.at + 1, at));
+      readStack(open.goroutine, lines.slice(open.at + 1, at), readFrame);
       yield open.goroutine;
     }
     if (header) open = { goroutine: readHeader(header[1], header[2]), at };

@@ -1,10 +1,16 @@
 import { ProfileError } from '../profile/errors.js';
+import { decodeText } from '../text/decode.js';
 import { excerpt } from '../text/printable.js';
 import { checkImportLimit } from './limits.js';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colour codes start with ESC
 const COLOUR = /\x1b\[[0-9;]{0,32}m/g;
 const MAX_PREFIX_LENGTH = 400;
+
+export function readText(bytes: Uint8Array): string {
+  checkImportLimit('bytes of text', bytes.length);
+  return decodeText(bytes);
+}
 
 /** A text's lines, without their indentation or colours, since logs and chat tools add and lose both. */
 export function splitLines(text: string): string[] {

@@ -33,6 +33,8 @@ const HEADED_FORMATS: readonly HeadedFormat[] = [
   { header: GOROUTINE_HEADER, repeats: true, parse: parseGoroutineDump },
 ];
 
+/** Every header holds one of these, and looking for them is much quicker than trying each header. */
+const HEADER_HINT = / profile:|--- |goroutine /;
 const MARKUP = /^\s*<(?:!doctype|!--|\?xml|(?:html|head|body|title|h1|div|p|pre)[\s>])/i;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these mark binary data
 export const BINARY = /[\x00-\x08\x0e-\x1a]/;
@@ -40,6 +42,7 @@ const GO_FRAME = /\.(?:go|s):\d+ \+0x[0-9a-f]/;
 
 function parseHeaded(logged: readonly string[], options: ImportOptions): Profile | undefined {
   for (const [start, line] of logged.entries()) {
+    if (!HEADER_HINT.test(line)) continue;
     for (const { header, repeats, parse } of HEADED_FORMATS) {
       const match = header.exec(line);
       if (!match || (header === GOROUTINE_HEADER && !/[\]}]:$/.test(line))) continue;
@@ -54,7 +57,10 @@ function parseHeaded(logged: readonly string[], options: ImportOptions): Profile
 }
 
 function startsProfile(line: string): boolean {
-  return HEADED_FORMATS.some(({ header, repeats }) => !repeats && header.exec(line)?.index === 0);
+  return (
+    HEADER_HINT.test(line) &&
+    HEADED_FORMATS.some(({ header, repeats }) => !repeats && header.exec(line)?.index === 0)
+  );
 }
 
 /** Reads any of the text formats, and returns nothing for text that is none of them. */

@@ -6,7 +6,7 @@ import { decodeText } from '../text/decode.js';
 import { InputError } from '../text/errors.js';
 import type { ImportOptions } from './import-options.js';
 import { parseBinaryCpu } from './legacy/binary-cpu.js';
-import { checkImportLimit } from './limits.js';
+import { readText } from './lines.js';
 import { BINARY, parseText } from './parse-text.js';
 
 export interface ParseOptions extends DecompressOptions, ImportOptions {}
@@ -29,8 +29,7 @@ export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Pro
 
 function parseIfText(content: Uint8Array, options: ImportOptions): Profile | undefined {
   if (BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)))) return undefined;
-  checkImportLimit('bytes of text', content.length);
-  const text = decodeText(content);
+  const text = readText(content);
   const profile = parseText(text, options);
   if (profile && text.includes('\ufffd')) {
     options.onWarning?.('some characters are not UTF-8, so names may be garbled; save the text as UTF-8');

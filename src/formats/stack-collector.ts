@@ -9,6 +9,8 @@ export interface ImportedFrame {
   readonly line?: number;
   readonly startLine?: number;
   readonly address?: bigint;
+  /** Tells frames apart, for a format that has a cheaper or finer test than comparing their parts. */
+  readonly key?: string;
 }
 
 /** A return address is the instruction after a call, which may belong to the next line or function. */
@@ -27,9 +29,8 @@ export class StackCollector {
     this.builder = new ProfileBuilder(header);
   }
 
-  /** `key` tells frames apart, for a format that has a cheaper or finer test than comparing their parts. */
-  location(frame: ImportedFrame, key?: string): LocationIndex {
-    const { name, file = '', line = 0, startLine = 0, address = 0n } = frame;
+  location(frame: ImportedFrame): LocationIndex {
+    const { name, file = '', line = 0, startLine = 0, address = 0n, key } = frame;
     const identity = key ?? (name ? `${address} ${line} ${startLine} ${name}\n${file}` : `${address}`);
     let location = this.locations.get(identity);
     if (location === undefined) {

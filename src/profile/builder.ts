@@ -63,7 +63,7 @@ function toBigInt(value: Integer, what: string): bigint {
   return BigInt(value);
 }
 
-const signed = (value: Integer, what: string): bigint => checkedInt64(toBigInt(value, what), what);
+export const signed = (value: Integer, what: string): bigint => checkedInt64(toBigInt(value, what), what);
 
 function unsigned(value: Integer, what: string): bigint {
   const big = toBigInt(value, what);

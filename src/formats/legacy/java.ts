@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { LocationIndex, Profile } from '../../profile/model.js';
 import type { ImportOptions } from '../import-options.js';
 import { checkImportLimit } from '../limits.js';
-import { lineError, parseInteger, splitPosition } from '../lines.js';
+import { hexNumbers, lineError, parseInteger, splitPosition } from '../lines.js';
 import { type ImportedFrame, StackCollector } from '../stack-collector.js';
 import { readSampling, TWO_FIGURES } from './contention.js';
 import { ALLOCATOR_FRAMES, contentionHeader, LOCK_FRAMES } from './headers.js';
@@ -35,7 +35,7 @@ export function javaFrameLocator(
     if (match) frames.set(String(parseInteger(match[1])), describeFrame(match[2]));
     checkImportLimit('distinct frames', frames.size);
   }
-  return (id) => collector.location(frames.get(String(id)) ?? {}, String(id));
+  return (id) => collector.location({ ...frames.get(String(id)), key: String(id) });
 }
 
 export function isJavaText(lines: readonly string[], start: number): boolean {
@@ -60,9 +60,9 @@ export function parseJavaText(lines: readonly string[], start: number, options: 
   );
   const locate = javaFrameLocator(collector, lines);
   const recordLines = lines.map((line) => (FRAME_LINE.test(line) ? '' : line));
-  for (const { figures, addresses, lineIndex } of readRecords(recordLines, next, TWO_FIGURES, options)) {
+  for (const { figures, stack: ids, lineIndex } of readRecords(recordLines, next, TWO_FIGURES, options)) {
     const [amount, count] = figures;
-    const stack = addresses.map(locate);
+    const stack = hexNumbers(ids).map(locate);
     if (!isHeap) collector.addSample(stack, [count * sampling.period, amount * sampling.period]);
     else if (count === 0n)
       throw lineError(lines, lineIndex, 'has no objects; fetch or copy the profile again');

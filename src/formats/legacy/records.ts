@@ -5,14 +5,15 @@ import type { LocationIndex } from '../../profile/model.js';
 import { excerpt } from '../../text/printable.js';
 import { parseGoLabels } from '../go-labels.js';
 import type { ImportOptions } from '../import-options.js';
+import { checkImportLimit } from '../limits.js';
 import { hexNumbers, lineError, parseInteger, splitPosition } from '../lines.js';
 import { callAddress, type ImportedFrame, type StackCollector } from '../stack-collector.js';
 
 export interface TextRecord {
   readonly lineIndex: number;
   readonly figures: readonly bigint[];
-  /** Return addresses, leaf first. */
-  readonly addresses: readonly bigint[];
+  /** Return addresses, leaf first, as written. */
+  readonly stack: string;
   /** What the `#` lines say, leaf first. */
   readonly frames: ImportedFrame[];
   labels: readonly LabelInput[];
@@ -40,11 +41,19 @@ export function readSettings(
   return { settings, next };
 }
 
-function readSymbol(address: string, rest = ''): ImportedFrame {
+/** Reads `# 0xADDRESS name+0xOFFSET file:line`, and adds it to `known`. */
+function readSymbol(line: string, known: Map<string, ImportedFrame>): ImportedFrame | undefined {
+  const [, digits, rest = ''] = SYMBOL_LINE.exec(line) ?? [];
+  if (!digits) return undefined;
+  const address = parseInteger(digits);
   const offset = /\+0x[0-9a-f]+(?:\s+|$)/.exec(rest);
-  if (!offset) return { address: parseInteger(address) };
-  const position = splitPosition(rest.slice(offset.index + offset[0].length));
-  return { address: parseInteger(address), name: rest.slice(0, offset.index), ...position };
+  let frame: ImportedFrame = { address };
+  if (offset) {
+    const [name, position] = [rest.slice(0, offset.index), rest.slice(offset.index + offset[0].length)];
+    frame = { address, name, ...splitPosition(position), key: `${digits} ${name}\n${position}` };
+  }
+  checkImportLimit('distinct frames', known.set(line, frame).size);
+  return frame;
 }
 
 /**
@@ -59,12 +68,14 @@ export function* readRecords(
 ): Generator<TextRecord> {
   let record: TextRecord | undefined;
   const skipped: number[] = [];
+  // Most lines repeat an earlier one.
+  const symbols = new Map<string, ImportedFrame>();
   for (let lineIndex = first; lineIndex < lines.length; lineIndex++) {
     const line = lines[lineIndex];
     if (line === '') continue;
     if (line.startsWith('#')) {
-      const symbol = SYMBOL_LINE.exec(line);
-      if (symbol) record?.frames.push(readSymbol(symbol[1], symbol[2]));
+      const frame = symbols.get(line) ?? readSymbol(line, symbols);
+      if (frame) record?.frames.push(frame);
       else if (record && line.startsWith('# labels:')) record.labels = parseGoLabels(line);
       continue;
     }
@@ -73,7 +84,7 @@ export function* readRecords(
     if (match && !/[^\s0-9a-fA-Fx]/.test(stack)) {
       if (record) yield record;
       const figures = match.slice(1).map(parseInteger);
-      record = { lineIndex, figures, addresses: hexNumbers(stack), frames: [], labels: [] };
+      record = { lineIndex, figures, stack, frames: [], labels: [] };
     } else if (match || /@ 0x/.test(line)) {
       throw lineError(lines, lineIndex, 'is a damaged record; fetch or copy the profile again');
     } else skipped.push(lineIndex);
@@ -89,14 +100,11 @@ export function* readRecords(
 /** A record's stack: its named frames if it has any, and otherwise its addresses. */
 export function locateRecord(
   collector: StackCollector,
-  { addresses, frames }: TextRecord,
+  { stack, frames }: TextRecord,
   keepHiddenFrames = false,
 ): LocationIndex[] {
-  const calls = addresses.map(callAddress);
-  let bare = calls;
-  if (frames.length > 0) {
-    bare = keepHiddenFrames ? calls.slice(0, Math.max(0, calls.indexOf(frames[0].address ?? 0n))) : [];
-  }
+  const bare = frames.length === 0 || keepHiddenFrames ? hexNumbers(stack).map(callAddress) : [];
+  if (frames.length > 0) bare.length = Math.max(0, bare.indexOf(frames[0].address ?? 0n));
   // Go writes a thread that has no stack as the address 0.
   return [...bare.map((address) => ({ address })), ...frames]
     .filter((frame) => frame.address !== 0n)
