@@ -5,6 +5,7 @@ import type { ParseOptions } from '../formats/parse.js';
 import { RAISE_SIZE_LIMIT, readProfile } from '../formats/read-profile.js';
 import type { Profile } from '../profile/model.js';
 import { readLimitedFile } from '../system/files.js';
+import { readReply } from '../system/http.js';
 import { formatBytes } from '../text/bytes.js';
 import { MINUTE } from '../text/duration.js';
 import { blame, InputError, LimitError } from '../text/errors.js';
@@ -68,18 +69,9 @@ function planParts(sources: readonly string[], output: string | undefined): Part
 
 async function readStdin(maxBytes: number): Promise<Uint8Array> {
   if (process.stdin.isTTY) throw new InputError(`${STDIN} is a terminal; pipe a profile in, or name a file`);
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of process.stdin) {
-    length += chunk.length;
-    if (length > maxBytes) {
-      throw new LimitError(
-        `${STDIN} is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`,
-      );
-    }
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const { bytes, isWhole } = await readReply(process.stdin, maxBytes);
+  if (isWhole) return bytes;
+  throw new LimitError(`${STDIN} is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`);
 }
 
 async function loadLocal(part: Part, flags: SourceFlags): Promise<Loaded> {

@@ -1,5 +1,6 @@
-import { MAX_COUNT, refuseCount } from '../profile/limits.js';
+import { MAX_COUNT } from '../profile/limits.js';
 import type { Profile } from '../profile/model.js';
+import { checkDepth } from './limits.js';
 import { lineError, parseInteger } from './lines.js';
 import { StackCollector } from './stack-collector.js';
 
@@ -36,7 +37,7 @@ export function parseFolded(lines: readonly string[]): Profile {
       throw lineError(lines, index, 'does not end in a whole number; folded stacks look like "main;read 12"');
     }
     const names = line.slice(0, count.index).split(';', MAX_COUNT['frames in one stack'] + 1);
-    if (names.length > MAX_COUNT['frames in one stack']) refuseCount('frames in one stack');
+    checkDepth(names.length);
     const stack = names
       .map((name) => name.trim())
       .filter(Boolean)

@@ -1,3 +1,4 @@
+import { MAX_COUNT, refuseCount } from '../profile/limits.js';
 import { MiB } from '../text/bytes.js';
 import { LimitError } from '../text/errors.js';
 
@@ -17,4 +18,9 @@ export function checkImportLimit(what: keyof typeof MAX_IMPORTED, count: number)
     `the profile has more than ${MAX_IMPORTED[what]} ${what}, which is the limit for formats other than pprof; ` +
       'split it, or capture for less time',
   );
+}
+
+/** Refuses a stack while it is being read, before it has cost any more. */
+export function checkDepth(depth: number): void {
+  if (depth > MAX_COUNT['frames in one stack']) refuseCount('frames in one stack');
 }

@@ -2,6 +2,7 @@ import { MAX_COUNT } from '../profile/limits.js';
 import type { Profile } from '../profile/model.js';
 import { countHeader } from './legacy/headers.js';
 import { applyMemoryMap, splitMemoryMap } from './legacy/place-locations.js';
+import { checkDepth } from './limits.js';
 import { parseInteger } from './lines.js';
 import { callAddress, StackCollector } from './stack-collector.js';
 
@@ -29,7 +30,7 @@ export function parseTracebackLines(lines: readonly string[]): Profile {
   let written: string[] = [];
   for (const line of [...body, '']) {
     const found = line.match(ADDRESS);
-    if (found) for (const address of found) written.push(address);
+    if (found) for (const address of found) checkDepth(written.push(address));
     else if (written.length > 0) {
       collector.addSample(
         written.map((text) => collector.location({ address: callAddress(parseInteger(text)) })),

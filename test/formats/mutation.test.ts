@@ -97,6 +97,7 @@ describe('input made to be costly', () => {
     ['lines', () => `a;b 1${'\n'.repeat(8_000_002)}`],
     ['JSON objects', () => `{"callFrame":${'['.repeat(8_000_000)}`],
     ['frames in one stack', () => `${'a;'.repeat(1_000_001)}a 1`],
+    ['frames in one stack', () => '0x1111 0x2222\n'.repeat(500_001)],
     ['executable regions', () => TEXTS.growth + '1000-2000: a\n'.repeat(10_001)],
   ])('refuses too many %s', (what, make) => {
     expect(() => parseProfile(Buffer.from(make()))).toThrow(

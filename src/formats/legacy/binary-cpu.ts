@@ -3,10 +3,9 @@
 // ends them, and text follows: a memory map, or in version 1 (Java) the names of the frames.
 import { ProfileError } from '../../profile/errors.js';
 import { checkedInt64 } from '../../profile/int64.js';
-import { MAX_COUNT, refuseCount } from '../../profile/limits.js';
 import type { Profile } from '../../profile/model.js';
 import { viewOf } from '../../profile/strings.js';
-import { checkImportLimit } from '../limits.js';
+import { checkDepth, checkImportLimit } from '../limits.js';
 import { readText, splitLines } from '../lines.js';
 import { StackCollector } from '../stack-collector.js';
 import { cpuHeader } from './headers.js';
@@ -57,7 +56,7 @@ function findRecords(words: Words, byteCount: number): { records: number[]; text
     if (depth === 1 && words.at(at) === 0n && words.at(at + 2) === 0n) {
       return { records, textStart: (at + 3) * words.size };
     }
-    if (depth > MAX_COUNT['frames in one stack']) refuseCount('frames in one stack');
+    checkDepth(depth);
     records.push(at);
     at += 2 + depth;
     checkImportLimit('frames in all its stacks', at);

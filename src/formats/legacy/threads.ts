@@ -1,4 +1,5 @@
 import type { Profile } from '../../profile/model.js';
+import { checkDepth } from '../limits.js';
 import { hexNumbers } from '../lines.js';
 import { StackCollector } from '../stack-collector.js';
 import { threadHeader } from './headers.js';
@@ -29,7 +30,7 @@ export function parseThreadsText(lines: readonly string[], start: number): Profi
     if (line.startsWith('---')) {
       endThread();
       current = line.startsWith('--- Thread ') ? [] : undefined;
-    } else for (const address of hexNumbers(line)) current?.push(address);
+    } else for (const address of hexNumbers(line)) checkDepth(current?.push(address) ?? 0);
   }
   endThread();
   flush();

@@ -1,7 +1,8 @@
 import { Agent, type Dispatcher, request } from 'undici';
+import { explainNetworkError, parseHttpUrl, readReply } from '../../system/http.js';
 import { formatBytes, KiB } from '../../text/bytes.js';
 import { formatDuration } from '../../text/duration.js';
-import { codeOf, InputError, LimitError, messageOf } from '../../text/errors.js';
+import { codeOf, InputError, LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 import { RAISE_SIZE_LIMIT } from '../read-profile.js';
 import { captureMillis } from './target-url.js';
@@ -17,20 +18,12 @@ const MAX_REDIRECTS = 5;
 const MAX_ERROR_BYTES = 4 * KiB;
 const MAX_TIMER_MILLIS = 2 ** 31 - 1;
 
-const NETWORK_CAUSES: readonly (readonly [RegExp, string])[] = [
-  [
-    /ECONNREFUSED/,
-    'the connection was refused; check that the service is up and serves net/http/pprof on this port',
-  ],
-  [/ENOTFOUND|EAI_AGAIN/, 'the host name is not known; check its spelling'],
-  [/UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/, 'the host cannot be reached; check the address, or forward its port'],
-  [
-    /ECONNRESET|UND_ERR_SOCKET|CONTENT_LENGTH/,
-    "the connection closed before the profile was complete; the service may have stopped, or its WriteTimeout or a proxy's timeout may be shorter than the capture",
-  ],
-  [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'the port does not speak TLS; use http://'],
-  [/CERT|SIGNATURE/, "its certificate is not trusted; name the issuer's certificate in NODE_EXTRA_CA_CERTS"],
-];
+const CUT_SHORT = "the service may have stopped, or its WriteTimeout or a proxy's timeout may be too short";
+const NETWORK_REMEDIES: Record<string, string> = {
+  ECONNREFUSED: 'check that the service is up and serves net/http/pprof on this port',
+  ECONNRESET: CUT_SHORT,
+  UND_ERR_SOCKET: CUT_SHORT,
+};
 
 function remedyFor(status: number, body: string): string {
   if (body.includes('already in use')) {
@@ -43,34 +36,13 @@ function remedyFor(status: number, body: string): string {
   return status >= 502 && status <= 504 ? 'a proxy may have given up waiting; try fewer ?seconds=' : '';
 }
 
-/** The body, up to the chunk that takes it past `maxBytes`. */
-async function readBody({ body }: Dispatcher.ResponseData, maxBytes: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of body) {
-    chunks.push(chunk);
-    length += chunk.length;
-    if (length > maxBytes) break;
-  }
-  return Buffer.concat(chunks);
-}
-
 async function refusal(response: Dispatcher.ResponseData): Promise<InputError> {
-  const body = (await readBody(response, MAX_ERROR_BYTES)).toString('utf8', 0, MAX_ERROR_BYTES);
+  const body = (await readReply(response.body, MAX_ERROR_BYTES)).bytes.toString('utf8', 0, MAX_ERROR_BYTES);
   const said = excerpt(/<title>([^<]*)/i.exec(body)?.[1] ?? body);
   const remedy = remedyFor(response.statusCode, body);
   return new InputError(
     `the target answered ${response.statusCode}${said && ` ("${said}")`}${remedy && `; ${remedy}`}`,
   );
-}
-
-function basicAuthorization({ username, password }: URL): Record<string, string> {
-  if (!username && !password) return {};
-  // A URL keeps these percent-encoded, and they may be any bytes.
-  const credentials = `${username}:${password}`.replace(/%([0-9a-f]{2})/gi, (_, hex) =>
-    String.fromCharCode(Number.parseInt(hex, 16)),
-  );
-  return { authorization: `Basic ${Buffer.from(credentials, 'latin1').toString('base64')}` };
 }
 
 async function follow(
@@ -80,7 +52,7 @@ async function follow(
 ): Promise<Buffer> {
   let url = first;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-    const headers = url.origin === first.origin ? basicAuthorization(first) : {};
+    const headers = url.origin === first.origin ? parseHttpUrl(first.href).headers : {};
     const response = await request(url.origin + url.pathname + url.search, { ...options, headers });
     const { location } = response.headers;
     if (response.statusCode >= 300 && response.statusCode < 400 && typeof location === 'string') {
@@ -89,8 +61,8 @@ async function follow(
       continue;
     }
     if (response.statusCode !== 200) throw await refusal(response);
-    const bytes = await readBody(response, maxBytes);
-    if (bytes.length <= maxBytes) return bytes;
+    const { bytes, isWhole } = await readReply(response.body, maxBytes);
+    if (isWhole) return bytes;
     throw new LimitError(
       `the answer is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`,
     );
@@ -114,8 +86,8 @@ export async function fetchFromTarget(url: URL, limits: FetchLimits, body?: stri
         `no complete answer within ${formatDuration(allowed)}; raise --fetch-timeout if it is slow`,
       );
     }
-    const known = NETWORK_CAUSES.find(([codes]) => codes.test(codeOf(error) ?? ''));
-    throw new InputError(known?.[1] ?? `the request failed (${excerpt(messageOf(error))})`);
+    const remedy = NETWORK_REMEDIES[codeOf(error) ?? ''];
+    throw new InputError(explainNetworkError(error) + (remedy ? `; ${remedy}` : ''));
   } finally {
     await dispatcher.destroy();
   }
