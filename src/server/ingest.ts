@@ -1,7 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { Counter, type Registry } from 'prom-client';
 import { ABSENT, type Bucket } from '../bucket/bucket.js';
-import { checkAppName } from '../pgo/app-name.js';
+import type { Labels } from '../history/history.js';
+import type { Kind } from '../history/kinds.js';
+import { seriesLabels } from '../history/labels.js';
+import { toAppName } from '../pgo/app-name.js';
 import type { Announce } from '../pgo/events.js';
 import { stagingFolder } from '../pgo/keys.js';
 import type { Threads } from '../system/threads.js';
@@ -23,13 +26,42 @@ export interface IngestSettings {
 }
 
 export interface Upload {
+  /** Kept as given in history. CPU profiles feed the default.pgo of `toAppName(app)`. */
   readonly app: string;
+  /** A profile in any format that `parseProfile` reads, or a Go execution trace. */
   readonly bytes: Uint8Array;
+  /** Checked against the content, from which it is otherwise read. It tells block from mutex. */
+  readonly kind?: Kind;
+  /** Other tools' names for `version`, `commit`, `env` and `repository` are changed to those. */
+  readonly labels?: Labels;
+  /** Becomes the label `instance`. */
+  readonly instance?: string;
+  /** Differs after a restart, and between processes that share their labels. It is not a label. */
+  readonly processId?: string;
+  /** Unix milliseconds, for a profile that has no time or one in 1970. The default is now. */
+  readonly time?: number;
+  /** For a profile that states no duration. */
+  readonly durationNanos?: bigint;
+  /**
+   * What allocations and contention hold. Unless stated, they are `cumulative`, since the process
+   * started, if the upload has an instance or a process id and the profile has no duration of its own.
+   */
+  readonly counters?: 'delta' | 'cumulative';
   /** The same on each try of one upload. */
   readonly idempotencyKey?: string;
+  /** Keeps a CPU profile out of default.pgo, as for a runtime that is not Go. */
+  readonly skipPgo?: boolean;
 }
 
 export interface Receipt {
+  /** 32 hexadecimal digits. */
+  readonly id: string;
+  readonly kind: Kind;
+  /** Unix milliseconds. */
+  readonly time: number;
+  /** As stored, with `app` and `instance`. */
+  readonly labels: Labels;
+  /** `<app>/staging/<id>` for a profile that feeds default.pgo, and `<app>/history/<id>` for any other. */
   readonly key: string;
   readonly warnings: readonly string[];
 }
@@ -56,7 +88,8 @@ export function createIngest(settings: IngestSettings): Ingest {
   let underWay = 0;
 
   return async (upload) => {
-    const app = checkAppName(upload.app);
+    const labels = seriesLabels(upload.app, upload.instance, upload.labels);
+    const app = toAppName(upload.app);
     if (underWay >= MAX_UPLOADS_AT_ONCE)
       throw tooBusy(`${MAX_UPLOADS_AT_ONCE} uploads are already under way`);
     if ((backlog?.(app) ?? 0) >= MAX_BACKLOG)
@@ -68,12 +101,13 @@ export function createIngest(settings: IngestSettings): Ingest {
         bytes,
         maxBytes: maxProfileBytes,
       });
-      const key = stagingFolder(app) + uploadId(upload);
+      const id = uploadId(upload);
+      const key = stagingFolder(app) + id;
       await bucket.put(key, regzipped ?? bytes, ABSENT);
       announce('profile.uploaded', { app, profileKey: key });
       uploads.inc({ app });
       uploadBytes.inc({ app }, bytes.length);
-      return { key, warnings };
+      return { id, kind: 'cpu', time: upload.time ?? Date.now(), labels, key, warnings };
     } finally {
       underWay--;
     }
