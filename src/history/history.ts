@@ -1,5 +1,6 @@
 // What the rest of hotedge may ask of the store. Times are Unix milliseconds, and a range includes `from` but not `to`.
 import type { Profile, ValueType } from '../profile/model.js';
+import type { Task } from '../system/threads.js';
 import type { Kind } from './kinds.js';
 
 export type Labels = Readonly<Record<string, string>>;
@@ -81,7 +82,7 @@ export interface TimelineQuery extends KindSlice {
 }
 
 export interface TimelinePoint {
-  /** The start of its step. Steps with no profile have no point. */
+  /** The start of its step: `from`, plus a whole number of steps. Steps with no profile have no point. */
   readonly time: number;
   /** What a merge of that step would total. */
   readonly value: bigint;
@@ -95,6 +96,12 @@ export interface Timeline {
   readonly lines: readonly { readonly labels: Labels; readonly points: readonly TimelinePoint[] }[];
 }
 
+/** Work on merges, such as a flame graph. There is one merge for each query, or nothing where a slice is empty. */
+export type ReportTask<Input, Output> = Task<
+  { readonly merges: readonly (MergedSlice | undefined)[]; readonly input: Input },
+  Output
+>;
+
 /** Aborting `signal` stops a query's work. An acknowledged profile is in the answer to every later query. */
 export interface History {
   series(slice: Slice, signal?: AbortSignal): Promise<Series[]>;
@@ -103,6 +110,15 @@ export interface History {
   read(id: string, signal?: AbortSignal): Promise<{ entry: ProfileEntry; bytes: Uint8Array } | undefined>;
   /** Returns nothing if the slice has no profiles. */
   merge(query: MergeQuery, signal?: AbortSignal): Promise<MergedSlice | undefined>;
+  /** Merges, and runs `task` on the thread that did so, so that no profile passes through the caller's. */
+  report<Input, Output>(
+    queries: readonly MergeQuery[],
+    task: ReportTask<Input, Output>,
+    input: Input,
+    signal?: AbortSignal,
+  ): Promise<Output>;
+  /** Loads a task's module on that thread now, so that the first report need not wait for it. */
+  warm(task: Pick<Task<never, unknown>, 'module'>): void;
   timeline(query: TimelineQuery, signal?: AbortSignal): Promise<Timeline>;
   /** Returns false if the app had no history. */
   deleteApp(app: string): Promise<boolean>;
