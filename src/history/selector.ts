@@ -1,0 +1,99 @@
+import { InputError, LimitError } from '../text/errors.js';
+import { excerpt } from '../text/printable.js';
+import { compileRegex } from '../text/regex.js';
+import type { Labels, Matcher, Selector } from './history.js';
+
+const MAX_LENGTH = 16_384;
+const MAX_MATCHERS = 64;
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', '\\': '\\', '"': '"', "'": "'" };
+
+const APP = /[^\s{}"'`=!~,]+/y;
+const NAME = /[\w.\-/:]+/y;
+const OPERATOR = /=~|!~|!=|=/y;
+const QUOTED = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/sy;
+/** What is left of a value when a shell has eaten its quotes. */
+const BARE_VALUE = /[^\s,{}"'`]*/y;
+
+function unquote(quoted: string): string {
+  const inner = quoted.slice(1, -1);
+  if (quoted[0] === '`') return inner;
+  // An unknown escape stays as it is, so that "1\.2" works as the regular expression that it looks like.
+  return inner.replace(/\\(u[0-9a-fA-F]{4}|.)/gs, (whole, code: string) =>
+    code.length > 1 ? String.fromCharCode(Number.parseInt(code.slice(1), 16)) : (ESCAPES[code] ?? whole),
+  );
+}
+
+/** Reads `shop{env="prod",version=~"1.2.*"}`. The app, the braces or both may be left out, and so may plain quotes. */
+export function parseSelector(text: string): Selector {
+  if (text.length > MAX_LENGTH)
+    throw new LimitError(`a selector may have ${MAX_LENGTH} characters, not ${text.length}`);
+  let at = 0;
+  const take = (pattern: RegExp): string | undefined => {
+    while (/\s/.test(text[at] ?? '')) at++;
+    pattern.lastIndex = at;
+    const match = pattern.exec(text)?.[0];
+    at += match?.length ?? 0;
+    return match;
+  };
+  const fail = (expected: string): never => {
+    throw new InputError(
+      `the selector '${excerpt(text)}' needs ${expected} at character ${at + 1}; write it like 'shop{env="prod",version=~"1.2.*"}'`,
+    );
+  };
+  const takeText = (bare: RegExp): string | undefined => {
+    const quoted = take(QUOTED);
+    if (quoted !== undefined) return unquote(quoted);
+    return /["'`]/.test(text[at] ?? '') ? fail('a closing quote for the one') : take(bare);
+  };
+  const takeMatcher = (): Matcher => {
+    const name = takeText(NAME) ?? fail("a label's name");
+    const op = (take(OPERATOR) ?? fail('one of = != =~ !~')) as Matcher['op'];
+    const matcher = { name, op, value: takeText(BARE_VALUE) ?? '' };
+    valueMatcher(matcher);
+    return matcher;
+  };
+
+  const matchers: Matcher[] = [];
+  // `env="prod"` has no braces, and its first word is not an app.
+  const hasOnlyMatchers = /^[^{]*[=~]/.test(text);
+  const app = hasOnlyMatchers ? undefined : takeText(APP);
+  if (app !== undefined) matchers.push({ name: 'app', op: '=', value: app });
+  const end = hasOnlyMatchers ? /$/y : /\}/y;
+  if (hasOnlyMatchers || take(/\{/y)) {
+    while (take(end) === undefined) {
+      if (matchers.push(takeMatcher()) > MAX_MATCHERS)
+        throw new LimitError(`a selector may have ${MAX_MATCHERS} matchers`);
+      if (take(/,/y)) continue;
+      if (take(end) !== undefined) break;
+      fail(hasOnlyMatchers ? 'a comma' : 'a comma or }');
+    }
+  }
+  return take(/$/y) === undefined ? fail('to end') : matchers;
+}
+
+/** Writes a selector as `parseSelector` reads it. */
+export function formatSelector(selector: Selector): string {
+  const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+  const [first] = selector;
+  const app = first?.name === 'app' && first.op === '=' && /^[\w.\-/]+$/.test(first.value) ? first.value : '';
+  const rest = selector
+    .slice(app ? 1 : 0)
+    .map(({ name, op, value }) => `${/^[\w.]+$/.test(name) ? name : quote(name)}${op}${quote(value)}`);
+  return app && rest.length === 0 ? app : `${app}{${rest.join(',')}}`;
+}
+
+/** A test of one label's value. Give it the empty string for a label that is missing. */
+export function valueMatcher({ op, value }: Matcher): (actual: string) => boolean {
+  if (op === '=') return (actual) => actual === value;
+  if (op === '!=') return (actual) => actual !== value;
+  // Compiled alone first, so that a stray bracket cannot pair up with ours.
+  compileRegex(value);
+  const pattern = compileRegex(`^(?s:${value})$`);
+  return (actual) => pattern.test(actual) === (op === '=~');
+}
+
+/** A test of whether labels satisfy every matcher. */
+export function labelsMatcher(selector: Selector): (labels: Labels) => boolean {
+  const tests = selector.map((matcher) => ({ name: matcher.name, test: valueMatcher(matcher) }));
+  return (labels) => tests.every(({ name, test }) => test(Object.hasOwn(labels, name) ? labels[name] : ''));
+}
