@@ -1,0 +1,70 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { MiB } from '../src/text/bytes.js';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const CACHE = join(ROOT, '.cache', 'bench');
+export const CORPUS = join(ROOT, '..', 'shared', 'corpus');
+
+/** One line of the report. `ratio` is what the target is about. */
+export interface Row {
+  readonly measure: string;
+  readonly ours: string;
+  readonly peer: string;
+  readonly ratio: number;
+  readonly target?: { readonly atLeast: number } | { readonly atMost: number };
+}
+
+export interface Usage {
+  /** Seconds. */
+  readonly wall: number;
+  readonly cpu: number;
+  readonly peakBytes: number;
+}
+
+export const seconds = (value: number): string =>
+  value < 1 ? `${Math.round(value * 1000)} ms` : `${value.toFixed(2)} s`;
+export const mebibytes = (bytes: number): string => `${Number((bytes / MiB).toPrecision(3))} MiB`;
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+const built = new Set<string>();
+
+/** Builds the Go program in a folder of this repository, and returns its path. */
+export function goProgram(folder: string): string {
+  const program = join(CACHE, folder.replaceAll('/', '-'));
+  if (!built.has(folder))
+    execFileSync('go', ['build', '-buildvcs=false', '-o', program, '.'], { cwd: join(ROOT, folder) });
+  built.add(folder);
+  return program;
+}
+
+/** Runs each command `rounds` times, taking turns, and returns each one's medians. */
+export function measureInTurns(commands: readonly (readonly string[])[], rounds: number): Usage[] {
+  const runs: Usage[][] = commands.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    commands.forEach((command, at) => {
+      runs[at].push(
+        JSON.parse(execFileSync(goProgram('bench/measure'), command, { encoding: 'utf8', stdio: 'pipe' })),
+      );
+    });
+  }
+  return runs.map((usages) => ({
+    wall: median(usages.map(({ wall }) => wall)),
+    cpu: median(usages.map(({ cpu }) => cpu)),
+    peakBytes: median(usages.map(({ peakBytes }) => peakBytes)),
+  }));
+}
+
+/** A new folder, removed on exit. It is beside the inputs, since the system's temporary folder may not be a real disk. */
+export function scratchFolder(): string {
+  mkdirSync(CACHE, { recursive: true });
+  const folder = mkdtempSync(join(CACHE, 'scratch-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}

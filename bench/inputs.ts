@@ -1,0 +1,52 @@
+// The benchmarks' profiles. They are made once, and kept under .cache.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { runShop } from '../examples/processes.js';
+import { CACHE, CORPUS, goProgram } from './harness.js';
+
+const TICKS = 3000;
+const CAPTURES = 60;
+const CAPTURE_SECONDS = 2;
+
+export async function cachedFolder(name: string, fill: (folder: string) => unknown): Promise<string> {
+  const folder = join(CACHE, name);
+  if (existsSync(folder)) return folder;
+  console.error(`  making ${name}`);
+  const unfinished = `${folder}.unfinished`;
+  rmSync(unfinished, { recursive: true, force: true });
+  mkdirSync(unfinished, { recursive: true });
+  await fill(unfinished);
+  renameSync(unfinished, folder);
+  return folder;
+}
+
+/** A folder of CPU profiles of 3,000 ticks each, resampled from one production gRPC service's profile. */
+export function resampledFleet(count: number): Promise<string> {
+  const source = join(CORPUS, 'pprof', 'grpc-anon.pprof');
+  return cachedFolder(`fleet-${count}`, (folder) =>
+    execFileSync(goProgram('bench/peer'), ['resample', source, folder, String(count), String(TICKS)]),
+  );
+}
+
+/** A folder of real CPU profiles of the example service under load. */
+export function realCaptures(): Promise<string> {
+  return cachedFolder('captures', async (folder) => {
+    const shop = await runShop(goProgram('examples/shop'), 2000);
+    for (let at = 0; at < CAPTURES; at++) {
+      const reply = await fetch(`${shop.pprof}/debug/pprof/profile?seconds=${CAPTURE_SECONDS}`);
+      if (!reply.ok) throw new Error(await reply.text());
+      writeFileSync(
+        join(folder, `${String(at).padStart(6, '0')}.pb.gz`),
+        new Uint8Array(await reply.arrayBuffer()),
+      );
+    }
+    await shop.stop();
+  });
+}
+
+export function readFolder(folder: string): Buffer[] {
+  return readdirSync(folder)
+    .sort()
+    .map((name) => readFileSync(join(folder, name)));
+}
