@@ -1,5 +1,6 @@
 // A profile as plain objects, for callers that should not need to know its tables.
 import { type Integer, type LabelInput, type MappingInput, ProfileBuilder } from './builder.js';
+import { type Label, labelReader } from './labels.js';
 import { NO_MAPPING, type Profile, type ProfileHeader } from './model.js';
 import { stringReader } from './strings.js';
 
@@ -30,13 +31,6 @@ export interface Frame {
   /** The compiler put this call's code inside the next frame, whose address and mapping it shares. */
   readonly inlined: boolean;
   readonly mapping: FrameMapping | undefined;
-}
-
-export interface Label {
-  readonly key: string;
-  readonly value: string | bigint;
-  /** Empty for text, and for a number with no unit. */
-  readonly unit: string;
 }
 
 export interface Sample {
@@ -101,22 +95,17 @@ function frameReader(profile: Profile): (location: number) => Frame[] {
 
 /** Makes each sample as it is asked for. Samples that pass through one location share its frame objects. */
 export function* readSamples(profile: Profile): Generator<Sample, void, undefined> {
-  const { samples, labels } = profile;
-  const text = stringReader(profile.strings);
+  const { samples } = profile;
+  const labelsOf = labelReader(profile);
   const framesAt = frameReader(profile);
   const width = profile.header.sampleTypes.length;
   for (let sample = 0; sample < samples.count; sample++) {
-    const [firstLabel, endLabel] = samples.labelStart.subarray(sample, sample + 2);
     yield {
       stack: [...samples.stacks.subarray(samples.stackStart[sample], samples.stackStart[sample + 1])].flatMap(
         framesAt,
       ),
       values: [...samples.values.subarray(sample * width, (sample + 1) * width)],
-      labels: Array.from(labels.key.subarray(firstLabel, endLabel), (key, at) => {
-        const row = firstLabel + at;
-        const value = labels.text[row] === 0 ? labels.num[row] : text(labels.text[row]);
-        return { key: text(key), value, unit: text(labels.unit[row]) };
-      }),
+      labels: labelsOf(sample),
     };
   }
 }
