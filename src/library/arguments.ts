@@ -1,11 +1,17 @@
 import { signed } from '../profile/builder.js';
-import { EMPTY_HEADER, type ProfileHeader } from '../profile/model.js';
+import { parseTagTest, type TagTest } from '../profile/filter-tags.js';
+import { labelUnits } from '../profile/labels.js';
+import { EMPTY_HEADER, type Profile, type ProfileHeader } from '../profile/model.js';
 import { compileRegex, type Pattern } from '../text/regex.js';
 import type { NamePattern, ProfileInput } from './types.js';
 
 export function toPattern(pattern: NamePattern): Pattern {
   // Unlike `test`, `search` carries nothing from one call to the next when the flag is g or y.
   return typeof pattern === 'string' ? compileRegex(pattern) : { test: (text) => text.search(pattern) >= 0 };
+}
+
+export function toTagTest(filter: string | TagTest | undefined, profile: Profile): TagTest | undefined {
+  return typeof filter === 'string' ? parseTagTest(filter, labelUnits(profile)) : filter;
 }
 
 /** A header that shares nothing with the caller's objects. */

@@ -4,21 +4,38 @@ import { applyMemoryMap } from '../formats/legacy/place-locations.js';
 import { readText, splitLines } from '../formats/lines.js';
 import { parseProfile } from '../formats/parse.js';
 import { parseTracebackLines } from '../formats/tracebacks.js';
+import { aggregateProfile, type Detail, detailAt } from '../profile/aggregate.js';
 import { combineHeaders, describeTypes } from '../profile/align.js';
 import { decodeProfile } from '../profile/decode.js';
 import { dumpProfile } from '../profile/dump.js';
 import { encodeProfile, encodeUncompressed } from '../profile/encode.js';
 import { ProfileError } from '../profile/errors.js';
+import { filterByName } from '../profile/filter-names.js';
+import { filterByTag } from '../profile/filter-tags.js';
 import { ProfileMerger } from '../profile/merge.js';
 import { type Mapping as MappingRow, NO_MAPPING, type Profile as Tables } from '../profile/model.js';
 import { pruneProfile, removeUninteresting } from '../profile/prune.js';
 import { buildProfile, readMappings, readSamples, type Sample } from '../profile/samples.js';
+import { normalizeProfile, scaleProfile } from '../profile/scale.js';
 import { demangleProfile } from '../profile/symbols.js';
 import { totalValues } from '../profile/totals.js';
-import { toHeader, toPattern } from './arguments.js';
-import type { Demangler, Header, Mapping, NamePattern, ParseOptions, ProfileInput } from './types.js';
+import { toHeader, toPattern, toTagTest } from './arguments.js';
+import { callGraph } from './call-graph.js';
+import type {
+  CallGraph,
+  CallGraphOptions,
+  Demangler,
+  Header,
+  Mapping,
+  NameFilters,
+  NamePattern,
+  ParseOptions,
+  ProfileInput,
+  TagFilters,
+} from './types.js';
 
-export type { Frame, FrameInput, Label, Sample, SampleInput } from '../profile/samples.js';
+export type { Label } from '../profile/labels.js';
+export type { Frame, FrameInput, Sample, SampleInput } from '../profile/samples.js';
 export { InputError, LimitError } from '../text/errors.js';
 export type * from './types.js';
 
@@ -143,6 +160,47 @@ export class Profile {
   /** Prunes by the header's `dropFrames` and `keepFrames`, which must match a whole name. */
   removeUninteresting(): Profile {
     return new Profile(removeUninteresting(this.#tables));
+  }
+
+  /** This profile plus `other` times `ratio`. A ratio of -1 subtracts it. */
+  merge(other: Profile, ratio = 1): Profile {
+    return Profile.merge([this, other.scale(ratio)]);
+  }
+
+  /** Multiplies the values by one ratio, or by one for each sample type, and rounds. Samples that become all zero go. */
+  scale(ratios: number | readonly number[]): Profile {
+    return new Profile(scaleProfile(this.#tables, ratios));
+  }
+
+  /** Scales each sample type so that its total is that of `base`. */
+  normalize(base: Profile): Profile {
+    checkCompatible(this.#tables.header, base.#tables.header);
+    return new Profile(normalizeProfile(this.#tables, base.#tables));
+  }
+
+  /** Erases the details that are set to false, and joins the samples that then look alike. */
+  aggregate(keep: Partial<Detail>): Profile {
+    return Profile.merge([
+      new Profile(aggregateProfile(this.#tables, { ...detailAt('addresses'), ...keep })),
+    ]);
+  }
+
+  /** `unmatched` names the filters that matched nothing. */
+  filterByName(filters: NameFilters): { profile: Profile; unmatched: (keyof NameFilters)[] } {
+    const patterns = Object.entries(filters).map(([name, pattern]) => [name, pattern && toPattern(pattern)]);
+    const { profile, unmatched } = filterByName(this.#tables, Object.fromEntries(patterns));
+    return { profile: new Profile(profile), unmatched: [...unmatched] };
+  }
+
+  filterByTag({ focus, ignore }: TagFilters): { profile: Profile; unmatched: (keyof TagFilters)[] } {
+    const tests = { focus: toTagTest(focus, this.#tables), ignore: toTagTest(ignore, this.#tables) };
+    const { profile, unmatched } = filterByTag(this.#tables, tests);
+    return { profile: new Profile(profile), unmatched: [...unmatched] };
+  }
+
+  /** The call graph, with the costliest node first. */
+  graph(options: CallGraphOptions = {}): CallGraph {
+    return callGraph(this.#tables, options);
   }
 
   /** Renames functions. Their system names stay as they were. */

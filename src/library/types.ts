@@ -1,3 +1,4 @@
+import type { Label } from '../profile/labels.js';
 import type { FrameMapping, SampleInput } from '../profile/samples.js';
 
 export type Mapping = FrameMapping;
@@ -47,3 +48,69 @@ export type NamePattern = RegExp | string;
 
 /** Is given each distinct system name, and answers for those that it knows. */
 export type Demangler = (systemNames: string[]) => ReadonlyMap<string, string>;
+
+/** Each is tried on a frame's function, its file, and its mapping's file. */
+export interface NameFilters {
+  /** Keep only the samples that have a matching frame. */
+  readonly focus?: NamePattern;
+  /** Remove the samples that have one. */
+  readonly ignore?: NamePattern;
+  /** Remove the matching frames. */
+  readonly hide?: NamePattern;
+  /** Remove all the other frames. */
+  readonly show?: NamePattern;
+}
+
+/** Each is a test of a sample's labels, or text as `--tagfocus` takes it. */
+export type TagFilters = {
+  readonly [Name in 'focus' | 'ignore']?: string | ((labels: readonly Label[]) => boolean);
+};
+
+export interface CallGraphOptions {
+  /** By name or position. The default is the profile's own, or else its last. */
+  readonly sampleType?: string | number;
+  /** Divide by the first sample type. */
+  readonly mean?: boolean;
+  /** What one node stands for. The default is `functions`. */
+  readonly granularity?: 'functions' | 'filefunctions' | 'files' | 'lines' | 'addresses';
+  /** Leave out the nodes whose cost is negative. */
+  readonly dropNegative?: boolean;
+  /** Leave out the nodes that fail this test. Calls through them become residual edges. */
+  readonly keep?: (node: CallSite) => boolean;
+}
+
+/** What the granularity leaves out is empty or 0. */
+export interface CallSite {
+  /** All the rest together, as `hotedge top` prints it. */
+  readonly name: string;
+  readonly function: string;
+  readonly file: string;
+  readonly line: number;
+  readonly address: bigint;
+  readonly startLine: number;
+}
+
+export interface CallNode extends CallSite {
+  /** In the samples whose leaf it is. */
+  readonly flat: bigint;
+  /** In the samples that have it anywhere, each counted once. */
+  readonly cum: bigint;
+  readonly incoming: readonly CallEdge[];
+  readonly outgoing: readonly CallEdge[];
+}
+
+export interface CallEdge {
+  readonly caller: CallNode;
+  readonly callee: CallNode;
+  readonly weight: bigint;
+  /** It stands, at least in part, for calls through nodes that were left out. */
+  readonly residual: boolean;
+  /** The callee was inlined every time. */
+  readonly inline: boolean;
+}
+
+export interface CallGraph {
+  readonly nodes: readonly CallNode[];
+  /** Heaviest first. */
+  readonly edges: readonly CallEdge[];
+}
