@@ -32,13 +32,44 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
     { name: 'download', summary: "Fetch an app's default.pgo", load: () => import('./commands/download.js') },
     {
       name: 'list',
-      summary: 'List the apps that have a default.pgo',
+      summary: 'List the apps, or with REGEX SOURCE the cost of each line',
       load: () => import('./commands/list.js'),
     },
     { name: 'delete', summary: "Delete an app's profile", load: () => import('./commands/delete.js') },
     { name: 'clean', summary: 'Delete old or large profiles', load: () => import('./commands/clean.js') },
   ],
   'Work with profiles:': [
+    { name: 'top', summary: 'Show the costliest functions', load: () => import('./commands/top.js') },
+    {
+      name: 'tree',
+      summary: 'Show them with their callers and callees',
+      load: () => import('./commands/tree.js'),
+    },
+    {
+      name: 'peek',
+      summary: 'Show the callers and callees of some functions',
+      load: () => import('./commands/peek.js'),
+    },
+    { name: 'traces', summary: 'Show every stack', load: () => import('./commands/traces.js') },
+    { name: 'tags', summary: 'Show cost by label', load: () => import('./commands/tags.js') },
+    {
+      name: 'graph',
+      summary: 'Draw the call graph, as DOT or SVG',
+      load: () => import('./commands/graph.js'),
+    },
+    { name: 'flame', summary: 'Draw a flame graph, as SVG', load: () => import('./commands/flame.js') },
+    {
+      name: 'diff',
+      summary: 'Show what changed between two profiles',
+      load: () => import('./commands/diff.js'),
+    },
+    { name: 'info', summary: 'Say what a profile is', load: () => import('./commands/info.js') },
+    { name: 'raw', summary: 'Print everything in a profile', load: () => import('./commands/raw.js') },
+    {
+      name: 'convert',
+      summary: 'Write a profile as pprof, folded stacks or speedscope',
+      load: () => import('./commands/convert.js'),
+    },
     { name: 'merge', summary: 'Add up profiles into one file', load: () => import('./commands/merge.js') },
   ],
 };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { type Connection, type ConnectionOptions, connect } from '../client/connection.js';
-import { readSettingsText } from '../system/json-file.js';
+import type { Connection, ConnectionOptions } from '../client/connection.js';
+import { readSettingsText } from '../system/files.js';
 import { durationOption } from './options.js';
 
 export interface ConnectionFlags {
@@ -21,7 +21,12 @@ export function addConnectionOptions(command: Command): Command {
     );
 }
 
-export function connectWith(flags: ConnectionFlags, more?: Partial<ConnectionOptions>): Connection {
+export async function connectWith(
+  flags: ConnectionFlags,
+  more?: Partial<ConnectionOptions>,
+): Promise<Connection> {
+  // Loaded here, as a report on a file takes these flags too and must start quickly.
+  const { connect } = await import('../client/connection.js');
   const ca = flags.tlsCa && readSettingsText(flags.tlsCa);
   return connect({ url: flags.apiUrl, token: flags.token, ca, timeoutMillis: flags.apiTimeout, ...more });
 }
@@ -30,7 +35,7 @@ export async function withConnection<T>(
   flags: ConnectionFlags,
   use: (connection: Connection) => Promise<T>,
 ): Promise<T> {
-  const connection = connectWith(flags);
+  const connection = await connectWith(flags);
   try {
     return await use(connection);
   } finally {

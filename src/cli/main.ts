@@ -13,6 +13,20 @@ function commandFirst(args: readonly string[]): string[] {
   return at < args.length ? [args[at], ...args.slice(0, at), ...args.slice(at + 1)] : [...args];
 }
 
+/** pprof's spellings of our flags. */
+const SPELLINGS: Record<string, string> = {
+  '--sample_index': '--sample-index',
+  '--diff_base': '--diff-base',
+  '--source_path': '--source-path',
+  '--drop_negative': '--drop-negative',
+  '--noinlines': '--no-inlines',
+  '--nodecount': '--node-count',
+  '--nodefraction': '--node-fraction',
+  '--edgefraction': '--edge-fraction',
+};
+
+const respelt = (arg: string): string => arg.replace(/^--[a-z_]+(?==|$)/, (flag) => SPELLINGS[flag] ?? flag);
+
 async function buildProgram(wanted: string | undefined): Promise<Command> {
   const program = new Command('hotedge')
     .description('Continuous profiling and profile-guided optimisation for Go services.')
@@ -42,7 +56,7 @@ export async function main(rawArgs: readonly string[]): Promise<void> {
     printError(`cannot write the output: ${error.message}`);
     process.exit(1);
   });
-  const args = commandFirst(rawArgs);
+  const args = commandFirst(rawArgs).map(respelt);
   try {
     const program = await buildProgram(args[0] === 'help' ? args[1] : args[0]);
     await program.parseAsync(args.length === 0 ? ['--help'] : args, { from: 'user' });

@@ -10,13 +10,15 @@ import { formatBytes } from '../text/bytes.js';
 import { MINUTE } from '../text/duration.js';
 import { blame, InputError, LimitError } from '../text/errors.js';
 import { redactUrl } from '../text/printable.js';
+import { addConnectionOptions, type ConnectionFlags } from './connection-options.js';
 import { durationOption, maxProfileSizeOption } from './options.js';
 import { printWarning, progressBar } from './terminal.js';
+import { readVariables } from './variables.js';
 
 const STDIN = 'standard input';
 const MAX_URLS = 256;
 
-export interface SourceFlags {
+export interface SourceFlags extends ConnectionFlags {
   readonly maxProfileSize: number;
   readonly fetchTimeout?: number;
   readonly symbolsFrom?: string;
@@ -38,7 +40,8 @@ interface Loaded {
 }
 
 export function addSourceOptions(command: Command): Command {
-  return command
+  readVariables(command, ['apiUrl', 'token', 'tlsCa', 'apiTimeout', 'logLevel']);
+  return addConnectionOptions(command)
     .addOption(maxProfileSizeOption())
     .addOption(
       durationOption('--fetch-timeout <duration>', 'how long to wait for a URL, beyond its ?seconds=', '1m'),
@@ -166,4 +169,9 @@ export async function loadAndCountSources(
 /** Reads the sources named on a command line as one profile. A single one is left as it is, not compacted. */
 export async function loadSources(sources: readonly string[], flags: SourceFlags): Promise<Profile> {
   return (await loadAndCountSources(sources, flags)).profile;
+}
+
+/** As `loadSources`, for the side of a comparison that is the base. */
+export function loadBase(sources: readonly string[], flags: SourceFlags): Promise<Profile> {
+  return loadSources(sources, flags);
 }

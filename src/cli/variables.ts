@@ -20,14 +20,17 @@ function parseVariable(option: Option, text: string): unknown {
   }
 }
 
-/** Lets each flag of a command be a variable: `--api-url` is HOTEDGE_API_URL, or else AUTOPGO_API_URL. A flag wins. */
-export function readVariables(command: Command): Command {
-  command.addHelpText(
-    'after',
-    '\nEach flag is also a variable: --log-level is HOTEDGE_LOG_LEVEL, or else AUTOPGO_LOG_LEVEL.',
-  );
+/** Lets each flag of a command be a variable: `--api-url` is HOTEDGE_API_URL, or else AUTOPGO_API_URL. A flag wins.
+ * With `only`, just the flags with those property names are. */
+export function readVariables(command: Command, only?: readonly string[]): Command {
+  if (!only)
+    command.addHelpText(
+      'after',
+      '\nEach flag is also a variable: --log-level is HOTEDGE_LOG_LEVEL, or else AUTOPGO_LOG_LEVEL.',
+    );
   return command.hook('preAction', () => {
     for (const option of command.options) {
+      if (only && !only.includes(option.attributeName())) continue;
       if (command.getOptionValueSource(option.attributeName()) === 'cli') continue;
       const suffix = option.name().toUpperCase().replaceAll('-', '_');
       for (const name of PREFIXES.map((prefix) => prefix + suffix)) {

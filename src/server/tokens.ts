@@ -1,5 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { readSettingsText } from '../system/json-file.js';
+import { readSettingsText } from '../system/files.js';
 import { InputError } from '../text/errors.js';
 
 const SCOPES = ['ingest', 'read', 'admin'] as const;

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { formatBytes, KiB } from '../text/bytes.js';
+import { formatBytes, KiB, MiB } from '../text/bytes.js';
+import { decodeText } from '../text/decode.js';
 import { codeOf, InputError, LimitError } from '../text/errors.js';
 
 const CAUSES: Record<string, string> = {
@@ -48,6 +49,12 @@ export function readLimitedFile(path: string, maxBytes: number, remedy: string):
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
+}
+
+const MAX_SETTINGS_BYTES = 16 * MiB;
+
+export function readSettingsText(path: string): string {
+  return decodeText(readLimitedFile(path, MAX_SETTINGS_BYTES, 'check that this is the right file'));
 }
 
 /** Writes a file so that a reader, or a crash, sees the old content or the new and nothing in between. */

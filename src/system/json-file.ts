@@ -1,16 +1,8 @@
 import { type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
 import { type ZodType, z } from 'zod';
-import { MiB } from '../text/bytes.js';
-import { decodeText } from '../text/decode.js';
 import { InputError, LimitError, messageOf } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
-import { readLimitedFile } from './files.js';
-
-const MAX_SETTINGS_BYTES = 16 * MiB;
-
-export function readSettingsText(path: string): string {
-  return decodeText(readLimitedFile(path, MAX_SETTINGS_BYTES, 'check that this is the right file'));
-}
+import { readSettingsText } from './files.js';
 
 /** Reads a JSON settings file, which may have comments and trailing commas. Errors end with `example`. */
 export function readJsonFile<T>(path: string, schema: ZodType<T>, example: string): T {

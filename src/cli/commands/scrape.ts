@@ -20,7 +20,7 @@ async function scrape(
     throw new InputError('there is nothing to scrape; name a targets file, or NAME=URL');
   await runProcess(flags, async (process) => {
     // The queue does the retrying.
-    const connection = connectWith(flags, { retries: 0 });
+    const connection = await connectWith(flags, { retries: 0 });
     process.onStop(connection.close);
     setUpScraper(process, targets, flags, ({ app, bytes, idempotencyKey }, signal) =>
       uploadProfile(connection, app, bytes, { idempotencyKey, signal }),

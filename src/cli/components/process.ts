@@ -5,7 +5,7 @@ import { collectDefaultMetrics, Registry } from 'prom-client';
 import { closeListener, createListener, type ListenerSettings, listen } from '../../server/listener.js';
 import { addOperationRoutes, type Dependency } from '../../server/operations.js';
 import { type Grant, readTokensFile } from '../../server/tokens.js';
-import { readSettingsText } from '../../system/json-file.js';
+import { readSettingsText } from '../../system/files.js';
 import { type Log, type LogLevel, openLog } from '../../system/log.js';
 import { VERSION } from '../../system/version.js';
 import { SECOND } from '../../text/duration.js';

@@ -1,0 +1,16 @@
+import type { Command } from 'commander';
+import { traceLines } from '../../reports/text/samples.js';
+import { listTraces } from '../../reports/traces.js';
+import { describeView } from '../../reports/view.js';
+import { addExamples } from '../options.js';
+import { addReportOptions, jsonOption, loadView, type ReportFlags } from '../report-options.js';
+import { printJson, printLines, styleOf } from '../report-output.js';
+
+export function define(command: Command): void {
+  addReportOptions(command.addOption(jsonOption())).action(async (sources: string[], flags: ReportFlags) => {
+    const view = await loadView(sources, flags);
+    if (flags.json) printJson({ ...describeView(view), traces: [...listTraces(view)] });
+    else await printLines(traceLines(view, styleOf(flags)));
+  });
+  addExamples(command, 'hotedge traces http://localhost:6060/debug/pprof/goroutine --focus database/sql');
+}
