@@ -8,6 +8,7 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   startup: () => import('./startup.js'),
   merge: () => import('./merge.js'),
   upload: () => import('./upload.js'),
+  top: () => import('./top.js'),
 };
 
 function verdict({ ratio, target }: Row): string {

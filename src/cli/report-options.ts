@@ -42,7 +42,7 @@ function parseUnit(unit: string): string {
 /** Flags that exclude each other and each set `name` to their own name. */
 function addSwitches(command: Command, name: string, switches: Record<string, string>): void {
   for (const [flag, help] of Object.entries(switches)) {
-    const others = [name, ...Object.keys(switches)].filter((other) => other !== flag);
+    const others = Object.keys(switches).filter((other) => other !== flag);
     command.addOption(new Option(`--${flag}`, help).conflicts(others).implies({ [name]: flag }));
   }
 }

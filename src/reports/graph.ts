@@ -74,7 +74,6 @@ export function buildGraph(view: View, options: GraphOptions = {}): Graph {
   );
   const sum = all.reduce((total, id) => total + costs.flat.roughly(id), 0);
   const cutoff = (fraction: number): number => Math.abs(Math.trunc(sum * fraction));
-  const isHeavy = (call: Call): boolean => Math.abs(Number(call.weight)) >= cutoff(edgeFraction);
 
   const candidates = all.filter((id) => Math.abs(costs.cum.roughly(id)) >= cutoff(nodeFraction));
   const callsAmong = (ids: readonly FrameId[]): Call[] =>
@@ -88,6 +87,10 @@ export function buildGraph(view: View, options: GraphOptions = {}): Graph {
 
   const nameOf = (id: FrameId): string => frames.info(id).name;
   const calls = options.edges === false ? [] : callsAmong(ids);
+  const shown = new Set(ids);
+  // As in pprof, only the edges into a node are trimmed.
+  const isHeavy = ({ weight, callee }: Call): boolean =>
+    Math.abs(Number(weight)) >= cutoff(edgeFraction) || !shown.has(callee);
   const edges = calls
     .filter(isHeavy)
     .sort(

@@ -1,0 +1,39 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { HOTEDGE } from '../examples/processes.js';
+import { CORPUS, goProgram, measureInTurns, type Row, seconds } from './harness.js';
+import { cachedFolder } from './inputs.js';
+
+export async function run(): Promise<Row[]> {
+  const large = join(CORPUS, 'pprof', 'large.cpu');
+  const folder = await cachedFolder('large-10', (to) =>
+    execFileSync(goProgram('bench/peer'), ['multiply', large, join(to, 'cpu'), '10']),
+  );
+  // The program itself, which spares it the start-up of `go tool`.
+  const pprof = execFileSync('go', ['tool', '-n', 'pprof'], { encoding: 'utf8' }).trim();
+  const compare = (file: string, rounds: number): number[] =>
+    measureInTurns(
+      [
+        [...HOTEDGE, 'top', file],
+        [pprof, '-top', file],
+      ],
+      rounds,
+    ).map(({ wall }) => wall);
+  const [[ours, theirs], [oursTenfold, theirsTenfold]] = [compare(large, 7), compare(join(folder, 'cpu'), 3)];
+  const row = (measure: string, a: number, b: number): Row => ({
+    measure,
+    ours: seconds(a),
+    peer: seconds(b),
+    ratio: b / a,
+    target: { atLeast: 2 },
+  });
+  return [
+    row('top on large.cpu: faster than go tool pprof by', ours, theirs),
+    row('  on ten renamed copies of it', oursTenfold, theirsTenfold),
+    {
+      ...row('  ten times the size against once', oursTenfold, ours),
+      ratio: oursTenfold / ours,
+      target: { atMost: 10 },
+    },
+  ];
+}

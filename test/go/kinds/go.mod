@@ -1,0 +1,3 @@
+module hotedge.test/kinds
+
+go 1.24
