@@ -26,6 +26,11 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       summary: 'Profile services and upload to a server',
       load: () => import('./commands/scrape.js'),
     },
+    {
+      name: 'reindex',
+      summary: "Rebuild the history's catalog from the bucket",
+      load: () => import('./commands/reindex.js'),
+    },
   ],
   'Use a server:': [
     { name: 'upload', summary: 'Send profiles to a server', load: () => import('./commands/upload.js') },

@@ -18,14 +18,14 @@ import { WireWriter } from './wire-writer.js';
 export type BundleRow = Uint8Array;
 
 /** A row's samples, and two words for each of their values. */
-interface RowValues {
+export interface RowValues {
   readonly samples: Int32Array;
   readonly words: Int32Array;
 }
 
 const numberAt = (words: Int32Array, at: number): number => words[at + 1] * TWO_32 + (words[at] >>> 0);
 
-function decodeRow(row: BundleRow, rowWords: number, sampleCount: number): RowValues {
+export function decodeRow(row: BundleRow, rowWords: number, sampleCount: number): RowValues {
   const reader = new WireReader().reset(new Uint8Array(row.buffer, row.byteOffset, row.length));
   const count = reader.varint();
   if (count < 0 || count > row.length) throw new Error('a stored profile is damaged');
@@ -67,7 +67,28 @@ function columnFactor(words: Int32Array, samples: Int32Array, rowWords: number, 
   return factor;
 }
 
-function addInto(
+/** The row of some samples, in ascending order, whose values are at the same place of `rows` in `words`. */
+export function encodeRow(
+  samples: Int32Array,
+  words: Int32Array,
+  rows: Int32Array,
+  rowWords: number,
+): BundleRow {
+  const writer = new WireWriter();
+  writer.varint(samples.length);
+  for (let at = 0; at < samples.length; at++) writer.varint(samples[at] - (at === 0 ? 0 : samples[at - 1]));
+  for (let column = 0; column < rowWords; column += 2) {
+    const factor = columnFactor(words, rows, rowWords, column);
+    writer.varint(factor);
+    if (factor !== 0) continue;
+    for (let at = 0; at < rows.length; at++) {
+      writer.varint(words[rows[at] * rowWords + column], words[rows[at] * rowWords + column + 1]);
+    }
+  }
+  return writer.finish();
+}
+
+export function addInto(
   sums: Int32Array,
   target: SampleIndex,
   words: Int32Array,
@@ -113,7 +134,7 @@ export class BundleBuilder {
     const samples = new Int32Array(profile.samples.count);
     this.interner.open(profile);
     for (let sample = 0; sample < samples.length; sample++) samples[sample] = this.interner.intern(sample);
-    return this.encodeRow({ samples, words });
+    return this.joinAndEncode({ samples, words });
   }
 
   /** Adds rows of another bundle with the same sample types, and returns them as rows of this one. */
@@ -126,7 +147,7 @@ export class BundleBuilder {
         if (interned[sample] < 0) interned[sample] = this.interner.intern(sample);
         values.samples[at] = interned[sample];
       });
-      return this.encodeRow(values);
+      return this.joinAndEncode(values);
     });
   }
 
@@ -136,24 +157,13 @@ export class BundleBuilder {
     return sumRows(symbols, [], { ...symbols.header, sampleTypes: this.sampleTypes });
   }
 
-  private encodeRow({ samples, words }: RowValues): BundleRow {
+  private joinAndEncode({ samples, words }: RowValues): BundleRow {
     const { rowWords } = this;
     const sums = this.pending.reserve(this.interner.count * rowWords);
     const distinct = samples.toSorted().filter((sample, at, sorted) => at === 0 || sample !== sorted[at - 1]);
     try {
       for (let at = 0; at < samples.length; at++) addInto(sums, samples[at], words, at, rowWords);
-      const writer = new WireWriter();
-      writer.varint(distinct.length);
-      for (let at = 0; at < distinct.length; at++)
-        writer.varint(distinct[at] - (at === 0 ? 0 : distinct[at - 1]));
-      for (let column = 0; column < rowWords; column += 2) {
-        const factor = columnFactor(sums, distinct, rowWords, column);
-        writer.varint(factor);
-        if (factor !== 0) continue;
-        for (const sample of distinct)
-          writer.varint(sums[sample * rowWords + column], sums[sample * rowWords + column + 1]);
-      }
-      return writer.finish();
+      return encodeRow(distinct, sums, distinct, rowWords);
     } finally {
       for (const sample of distinct) {
         for (let word = 0; word < rowWords; word++) sums[sample * rowWords + word] = 0;

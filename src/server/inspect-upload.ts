@@ -1,30 +1,100 @@
 import { gzipSync } from 'node:zlib';
-import { startLineWarning, toPgoInput } from '../pgo/cpu-profile.js';
+import { parseProfile } from '../formats/parse.js';
+import { type Facts, factsOf, joinSampleKeys } from '../history/format/records.js';
+import { detectKind, isTrace, type Kind } from '../history/kinds.js';
+import { hasNegativeValues, startLineWarning, toPgoInput } from '../pgo/cpu-profile.js';
 import { PprofDecoder } from '../profile/decode.js';
 import { isGzip, unwrap } from '../profile/decompress.js';
+import { encodeProfile } from '../profile/encode.js';
+import { ProfileError } from '../profile/errors.js';
+import { compactProfile } from '../profile/merge.js';
+import { EMPTY_HEADER, type Profile, type ProfileHeader } from '../profile/model.js';
+import { stringReader } from '../profile/strings.js';
 import { defineTask } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
+import { InputError } from '../text/errors.js';
 
 /** A decoder keeps memory in step with the largest profile that it has read. */
 const MAX_BYTES_FOR_SHARED_DECODER = 4 * MiB;
+/** A profile's header is kept in the catalog, and Go's own are a few hundred bytes. */
+const MAX_HEADER_CHARACTERS = 65_536;
 const sharedDecoder = new PprofDecoder();
 
-export interface Inspection {
-  /** What to store in place of the upload, if that was not gzipped exactly once, which every reader accepts. */
-  readonly regzipped?: Uint8Array;
+export interface InspectionRequest {
+  readonly bytes: Uint8Array;
+  readonly maxBytes: number;
+  readonly kind?: Kind;
+  /** Refuses all but what default.pgo can take. */
+  readonly onlyPgo: boolean;
+}
+
+export interface Inspection extends Pick<ProfileHeader, 'sampleTypes' | 'periodType'> {
+  readonly kind: Kind;
+  /** What to store in place of a profile that was not pprof gzipped exactly once, which every reader accepts. */
+  readonly converted?: Uint8Array;
+  readonly facts: Facts;
+  readonly sampleKeys: string[];
+  /** Other formats have no start lines, so they would spoil default.pgo. */
+  readonly suitsPgo: boolean;
   readonly warnings: string[];
+  /** Matters only if it goes into default.pgo. */
+  readonly pgoWarning?: string;
+}
+
+function inspectTrace(content: Uint8Array, { bytes, kind = 'trace' }: InspectionRequest): Inspection {
+  if (kind !== 'trace')
+    throw new ProfileError(`this is a Go execution trace, not a ${kind} profile; send it as a trace`);
+  const { sampleTypes, periodType } = EMPTY_HEADER;
+  const facts = { timeNanos: '0', durationNanos: '0', period: '0', totals: [] };
+  const converted = content === bytes ? undefined : content;
+  return { kind, converted, sampleTypes, periodType, facts, sampleKeys: [], suitsPgo: false, warnings: [] };
+}
+
+function describe(profile: Profile): Pick<Inspection, 'sampleTypes' | 'periodType' | 'facts' | 'sampleKeys'> {
+  const { sampleTypes, periodType } = profile.header;
+  const facts = factsOf(profile);
+  if (JSON.stringify([sampleTypes, periodType, facts]).length > MAX_HEADER_CHARACTERS) {
+    throw new ProfileError(
+      `the profile's comments and type names pass the limit of ${MAX_HEADER_CHARACTERS} characters; shorten them`,
+    );
+  }
+  // With values of one sign, totals that fit mean that every sum of samples does. Otherwise, try it.
+  if (hasNegativeValues(profile)) compactProfile(profile);
+  const sampleKeys = joinSampleKeys([...new Set(profile.labels.key)].map(stringReader(profile.strings)));
+  return { sampleTypes, periodType, facts, sampleKeys };
 }
 
 /** Checks all of an upload, so that nothing is acknowledged that cannot be merged. */
 export const inspectUploadTask = defineTask(
   import.meta.url,
-  function inspectUpload({ bytes, maxBytes }: { bytes: Uint8Array; maxBytes: number }): Inspection {
+  function inspectUpload(request: InspectionRequest): Inspection {
+    const { bytes, maxBytes, onlyPgo } = request;
     const { content, layers } = unwrap(bytes, { maxBytes });
-    const decoder = content.length > MAX_BYTES_FOR_SHARED_DECODER ? new PprofDecoder() : sharedDecoder;
-    const warning = startLineWarning(toPgoInput(decoder.decode(content)));
+    if (!onlyPgo && isTrace(content)) return inspectTrace(content, request);
+    const warnings: string[] = [];
+    let profile: Profile;
+    let converted: Uint8Array | undefined;
+    let isPprof = true;
+    try {
+      profile = (content.length > MAX_BYTES_FOR_SHARED_DECODER ? new PprofDecoder() : sharedDecoder).decode(
+        content,
+      );
+      if (layers !== 1 || !isGzip(bytes)) converted = gzipSync(content, { level: 1 });
+    } catch (error) {
+      if (onlyPgo || !(error instanceof InputError)) throw error;
+      profile = parseProfile(content, { maxBytes, onWarning: (warning) => warnings.push(warning) });
+      converted = encodeProfile(profile, 1);
+      isPprof = false;
+    }
+    const kind = detectKind(profile, request.kind);
+    const pgoWarning = kind === 'cpu' || onlyPgo ? startLineWarning(toPgoInput(profile)) : undefined;
     return {
-      regzipped: layers === 1 && isGzip(bytes) ? undefined : gzipSync(content, { level: 1 }),
-      warnings: warning ? [warning] : [],
+      ...describe(profile),
+      kind,
+      converted,
+      suitsPgo: kind === 'cpu' && isPprof,
+      warnings,
+      pgoWarning,
     };
   },
 );

@@ -47,6 +47,11 @@ export default async function runCall({ module, name, input }: Call): Promise<Ou
   }
 }
 
+export function outputOf<Output>(outcome: Outcome): Output {
+  if ('output' in outcome) return outcome.output as Output;
+  throw new (outcome.isLimit ? LimitError : InputError)(outcome.refusal);
+}
+
 /** A pool of up to `size` threads, started when they are first needed and ended when idle. */
 export function openThreads(size = availableParallelism()): Threads {
   let opening: Promise<Piscina> | undefined;
@@ -66,9 +71,7 @@ export function openThreads(size = availableParallelism()): Threads {
     async run<Input, Output>(task: Task<Input, Output>, input: Input, signal?: AbortSignal): Promise<Output> {
       opening ??= open();
       const call: Call = { module: task.module, name: task.run.name, input };
-      const outcome: Outcome = await (await opening).run(call, { signal });
-      if ('output' in outcome) return outcome.output as Output;
-      throw new (outcome.isLimit ? LimitError : InputError)(outcome.refusal);
+      return outputOf(await (await opening).run(call, { signal }));
     },
     async close(): Promise<void> {
       await (await opening)?.destroy();

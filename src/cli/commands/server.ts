@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
-import { type ServerFlags, setUpServer } from '../components/server.js';
+import { addServerOptions, type ServerFlags, setUpServer } from '../components/server.js';
 import { addStorageOptions, openStorage, type StorageFlags } from '../components/storage.js';
-import { addExamples, maxUploadSizeOption } from '../options.js';
+import { addExamples } from '../options.js';
 
 export function define(command: Command): void {
-  addStorageOptions(command).addOption(maxUploadSizeOption());
+  addServerOptions(addStorageOptions(command));
   addProcessOptions(command, 8080).action((flags: ProcessFlags & StorageFlags & ServerFlags) =>
     runProcess(flags, async (process) => {
-      setUpServer(process, await openStorage(process, flags), flags);
+      await setUpServer(process, await openStorage(process, flags), flags);
     }),
   );
   addExamples(command, 'hotedge server --blob-store-url file:///var/lib/hotedge');

@@ -2,10 +2,15 @@ import type { Command } from 'commander';
 import { openFileBucket } from '../../bucket/file.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
-import { type ServerFlags, setUpServer } from '../components/server.js';
-import { addStorageOptions, openStorage, type StorageFlags } from '../components/storage.js';
+import { addServerOptions, type ServerFlags, setUpServer } from '../components/server.js';
+import {
+  addStorageOptions,
+  openStorage,
+  preferGivenFolder,
+  type StorageFlags,
+} from '../components/storage.js';
 import { addWorkerOptions, setUpWorker, type WorkerFlags } from '../components/worker.js';
-import { addExamples, maxUploadSizeOption } from '../options.js';
+import { addExamples } from '../options.js';
 import { welcome } from '../welcome.js';
 
 interface UpFlags extends ProcessFlags, StorageFlags, ServerFlags, WorkerFlags, ScraperFlags {
@@ -18,15 +23,10 @@ export function define(command: Command): void {
     'where to keep profiles, unless --blob-store-url is given',
     '.hotedge',
   );
-  addWorkerOptions(addScraperOptions(addStorageOptions(command).addOption(maxUploadSizeOption())));
-  addProcessOptions(command, 8080).action((targets: string[], flags: UpFlags) => {
-    // A flag beats a variable, also when they are two ways to say the same thing.
-    const given = (name: string): boolean => command.getOptionValueSource(name) === 'cli';
-    return up(
-      targets,
-      given('dataDir') && !given('blobStoreUrl') ? { ...flags, blobStoreUrl: undefined } : flags,
-    );
-  });
+  addWorkerOptions(addScraperOptions(addServerOptions(addStorageOptions(command))));
+  addProcessOptions(command, 8080).action((targets: string[], flags: UpFlags) =>
+    up(targets, preferGivenFolder(command, flags)),
+  );
   addExamples(
     command,
     'hotedge up shop=http://localhost:6060',
@@ -39,7 +39,7 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
-    const ingest = setUpServer(host, storage, flags, (app) => worker.backlog(app));
+    const ingest = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
     const scraper = setUpScraper(host, targets, flags, ingest);
     host.onReady((url) =>
       process.stdout.write(welcome(url, folder && flags.dataDir, scraper.targets, flags)),

@@ -1,27 +1,52 @@
 import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import type { Selector } from '../../history/history.js';
+import { parseSelector } from '../../history/selector.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
 import { createBodyReader } from '../../server/body.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
 import { openThreads } from '../../system/threads.js';
+import { maxUploadSizeOption, parsedOption } from '../options.js';
+import { addHistoryOptions, type HistoryFlags, setUpHistory } from './history.js';
 import type { Process } from './process.js';
 import type { Storage } from './storage.js';
 
 /** Each may hold one profile of the largest size. */
 const MAX_INGEST_THREADS = 4;
 
-export interface ServerFlags {
+export interface ServerFlags extends HistoryFlags {
   readonly maxUploadSize: number;
+  readonly pgoSelector?: Selector;
 }
 
-export function setUpServer(
-  { http, metrics, onStop }: Process,
+export function addServerOptions(command: Command): Command {
+  const help = 'put only these CPU profiles into default.pgo, as in env="prod"';
+  command
+    .addOption(maxUploadSizeOption())
+    .addOption(parsedOption('--pgo-selector <selector>', help, parseSelector));
+  return addHistoryOptions(command);
+}
+
+export async function setUpServer(
+  host: Process,
   storage: Storage,
   flags: ServerFlags,
   backlog?: (app: string) => number,
-): Ingest {
+): Promise<Ingest> {
+  const { http, metrics, onStop } = host;
+  const history = await setUpHistory(host, storage.bucket, flags);
   const threads = openThreads(Math.max(1, Math.min(MAX_INGEST_THREADS, availableParallelism() - 1)));
   onStop(() => threads.close());
-  const ingest = createIngest({ ...storage, threads, metrics, backlog });
-  addAutopgoRoutes(http, { ...storage, ingest, readBody: createBodyReader(flags.maxUploadSize) });
+  const ingest = createIngest({
+    ...storage,
+    threads,
+    metrics,
+    backlog,
+    history,
+    pgoSelector: flags.pgoSelector,
+  });
+  // `history` is undefined when it is off.
+  const routes = { ...storage, ingest, readBody: createBodyReader(flags.maxUploadSize), history };
+  addAutopgoRoutes(http, routes);
   return ingest;
 }

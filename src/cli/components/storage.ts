@@ -27,6 +27,15 @@ export function addStorageOptions(command: Command): Command {
     .addOption(maxProfileSizeOption('128MiB'));
 }
 
+/** A flag beats a variable, also when they are two ways to say the same thing. */
+export function preferGivenFolder<Flags extends { blobStoreUrl?: string }>(
+  command: Command,
+  flags: Flags,
+): Flags {
+  const given = (name: string): boolean => command.getOptionValueSource(name) === 'cli';
+  return given('dataDir') && !given('blobStoreUrl') ? { ...flags, blobStoreUrl: undefined } : flags;
+}
+
 /** Names the flag in any error from opening its URL. */
 export function openFlag<T>(flag: string, opening: Promise<T>): Promise<T> {
   return opening.catch((error) => Promise.reject(blame(flag, error)));

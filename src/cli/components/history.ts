@@ -1,0 +1,119 @@
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { hostname, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { type Command, Option } from 'commander';
+import type { Bucket } from '../../bucket/bucket.js';
+import { folderOfBucket } from '../../bucket/open.js';
+import { type HistoryStore, openHistory } from '../../history/store.js';
+import { InputError } from '../../text/errors.js';
+import { bytesOption, countOption, durationOption, intervalOption } from '../options.js';
+import type { Process } from './process.js';
+
+export interface CatalogFlags {
+  readonly blobStoreUrl?: string;
+  /** Counts only without `blobStoreUrl`. */
+  readonly dataDir?: string;
+  readonly databaseUrl?: string;
+}
+
+export interface HistoryFlags extends CatalogFlags {
+  readonly history: boolean;
+  readonly retention: number;
+  readonly retentionSize: number;
+  readonly compactInterval: number;
+  readonly maxSeries: number;
+}
+
+export function databaseUrlOption(): Option {
+  return new Option(
+    '--database-url <url>',
+    "the catalog, as sqlite:///FILE (default: inside the bucket's folder)",
+  );
+}
+
+export function addHistoryOptions(command: Command): Command {
+  return command
+    .optionsGroup('History:')
+    .addOption(databaseUrlOption())
+    .option('--no-history', 'keep only default.pgo, and refuse profiles that are not for it')
+    .addOption(
+      durationOption(
+        '--retention <duration>',
+        'keep each profile this long from its arrival; 0 for ever',
+        '30d',
+      ),
+    )
+    .addOption(
+      bytesOption(
+        '--retention-size <size>',
+        'drop the oldest history past this size; 0 for no limit',
+        '10GiB',
+      ),
+    )
+    .addOption(
+      intervalOption('--compact-interval <duration>', 'how often to compact and to apply retention', '1m'),
+    )
+    .addOption(countOption('--max-series <count>', 'the most series that one app may send in a day', '50000'))
+    .optionsGroup('Options:');
+}
+
+export interface CatalogPlace {
+  readonly catalogPath: string;
+  readonly catalogName: string;
+}
+
+const namedByPath = (path: string): CatalogPlace => ({
+  catalogPath: path,
+  catalogName: `${hostname()}:${path}`,
+});
+
+/** Where the catalog is. A bucket that is not a folder has none unless it is given one. */
+export function findCatalog({ databaseUrl, blobStoreUrl, dataDir }: CatalogFlags): CatalogPlace | undefined {
+  const folder = blobStoreUrl ? folderOfBucket(blobStoreUrl) : dataDir;
+  // The bucket does not see a folder whose name starts with a dot.
+  const usual = folder && resolve(folder, '.history', 'catalog.db');
+  const given = databaseUrl && /^sqlite:(?:\/\/)?([^?]+)$/.exec(databaseUrl)?.[1];
+  if (databaseUrl && (!given || given === ':memory:')) {
+    throw new InputError(
+      '--database-url must name a SQLite file, as in sqlite:///var/lib/hotedge/catalog.db',
+    );
+  }
+  if (given && resolve(given) !== usual) return namedByPath(resolve(given));
+  // This name holds wherever the folder is mounted or copied.
+  return usual ? { catalogPath: usual, catalogName: 'the one in the data folder' } : undefined;
+}
+
+function temporaryCatalog({ onStop }: Process): CatalogPlace {
+  const folder = mkdtempSync(join(tmpdir(), 'hotedge-catalog-'));
+  onStop(() => rm(folder, { recursive: true, force: true }));
+  return namedByPath(join(folder, 'catalog.db'));
+}
+
+/** Returns nothing if history is off. */
+export async function setUpHistory(
+  host: Process,
+  bucket: Bucket,
+  flags: HistoryFlags,
+): Promise<HistoryStore | undefined> {
+  const isInMemory = flags.blobStoreUrl?.startsWith('mem:');
+  const place = flags.history && (findCatalog(flags) ?? (isInMemory && temporaryCatalog(host)));
+  if (!place) {
+    const cause = flags.history
+      ? 'the bucket is remote and there is no --database-url'
+      : '--no-history asks so';
+    host.log.info(`history is off, because ${cause}; only CPU profiles for default.pgo are accepted`);
+    return undefined;
+  }
+  const settings = {
+    ...place,
+    retentionMillis: flags.retention || Number.POSITIVE_INFINITY,
+    retentionBytes: flags.retentionSize || Number.POSITIVE_INFINITY,
+    compactMillis: flags.compactInterval,
+    maxSeries: flags.maxSeries,
+  };
+  const history = await openHistory(bucket, settings, host.log, host.metrics);
+  host.onStop(() => history.close());
+  host.dependencies.push({ name: 'catalog', check: () => history.check() });
+  return history;
+}

@@ -1,0 +1,134 @@
+import { type Bucket, BucketFullError } from '../bucket/bucket.js';
+import type { Log } from '../system/log.js';
+import type { Call } from '../system/remote.js';
+import { messageOf } from '../text/errors.js';
+import { CorruptCatalogError } from './catalog/errors.js';
+import { type StoreThread, startThread, startWriter } from './store-threads.js';
+import type { ThreadMethods } from './thread.js';
+import type { ThreadSettings } from './thread-link.js';
+
+type Role = 'writer' | 'reader' | 'upkeep';
+
+/** The three threads, over a catalog that has caught up with the bucket. They are replaced if one dies, or it is corrupt. */
+export class Crew {
+  /** Objects that could not be indexed. */
+  problems: readonly string[] = [];
+  private threads: Partial<Record<Role, StoreThread>> = {};
+  private upkeepOpened: Promise<void> | undefined;
+  private ready: Promise<void> | undefined;
+  private generation = 0;
+  private isStopped = false;
+  private isBehind = false;
+
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly settings: ThreadSettings,
+    private readonly log: Log,
+  ) {}
+
+  /** Fails only on what the user must mend. Catching up goes on afterwards, and calls wait for it. */
+  async start(): Promise<void> {
+    const opening = this.open(false);
+    this.prepare(opening);
+    await opening.catch((error) => (error instanceof BucketFullError ? undefined : Promise.reject(error)));
+  }
+
+  private async open(fresh: boolean): Promise<void> {
+    await this.stopThreads();
+    if (this.isStopped) throw new Error('the history store has stopped');
+    const reader = startThread(this.bucket, this.settings.catalogPath);
+    this.threads = { reader };
+    this.threads.writer = await startWriter(this.bucket, this.settings.catalogPath, fresh);
+    await this.threads.writer.call('openAppender', this.settings.maxSeries);
+    await reader.call('openReader', undefined);
+  }
+
+  private prepare(opening: Promise<void>): Promise<void> {
+    this.generation++;
+    const ready = opening.then(() => this.catchUp(true));
+    this.ready = ready;
+    // The next call tries again.
+    ready.catch(() => {
+      if (this.ready === ready) this.ready = undefined;
+    });
+    return ready;
+  }
+
+  private async catchUp(mayRebuild: boolean): Promise<void> {
+    try {
+      const { added, removed, problems } = await (this.threads.writer as StoreThread).call(
+        'catchUp',
+        undefined,
+      );
+      if (added + removed > 0) this.log.info({ added, removed }, 'the catalog has caught up with the bucket');
+      for (const problem of problems) this.log.error(problem);
+      this.problems = problems;
+    } catch (error) {
+      if (error instanceof CorruptCatalogError && mayRebuild)
+        return this.open(true).then(() => this.catchUp(false));
+      // What was acknowledged is in the catalog, short of a power cut, so it is better to serve that than nothing.
+      if (!(error instanceof BucketFullError)) throw error;
+      this.log.error('the disk is too full for the catalog to catch up with the bucket');
+      this.isBehind = true;
+    }
+  }
+
+  on(role: Role): Call<ThreadMethods> {
+    return async (name, input, signal): Promise<never> => {
+      for (let tries = 1; ; tries++) {
+        await (this.ready ?? this.prepare(this.open(false)));
+        const { generation } = this;
+        const thread = await this.threadFor(role);
+        try {
+          return (await thread.call(name, input, signal)) as never;
+        } catch (error) {
+          const isCorrupt = error instanceof CorruptCatalogError;
+          if (generation === this.generation && (isCorrupt || thread.hasEnded())) {
+            this.log.error(
+              { error: messageOf(error) },
+              isCorrupt ? 'rebuilding the catalog' : 'restarting the history store',
+            );
+            this.prepare(this.open(isCorrupt));
+            // A call that killed its thread would do so again.
+            if (!isCorrupt) throw error;
+          }
+          if (generation === this.generation || tries > 1) throw error;
+        }
+      }
+    };
+  }
+
+  private async threadFor(role: Role): Promise<StoreThread> {
+    if (role !== 'reader' && this.isBehind) {
+      await this.threads.writer?.call('catchUp', undefined).then(
+        () => {
+          this.isBehind = false;
+        },
+        (error) => (role === 'upkeep' ? undefined : Promise.reject(error)),
+      );
+    }
+    if (role === 'upkeep' && !this.isStopped) {
+      this.threads.upkeep ??= startThread(this.bucket, this.settings.catalogPath);
+      this.upkeepOpened ??= this.threads.upkeep.call('openUpkeep', this.settings);
+      await this.upkeepOpened;
+    }
+    const thread = this.threads[role];
+    if (!thread) throw new Error('the history store has stopped');
+    return thread;
+  }
+
+  private async stopThreads(): Promise<void> {
+    const { upkeep, reader, writer } = this.threads;
+    this.threads = {};
+    this.upkeepOpened = undefined;
+    await Promise.all([upkeep?.stop(), reader?.stop()]);
+    await writer?.stop();
+  }
+
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    await this.stopThreads();
+    await this.ready?.catch(() => {});
+    await this.stopThreads();
+  }
+}

@@ -1,0 +1,121 @@
+import { PprofDecoder } from '../../profile/decode.js';
+import { decompress } from '../../profile/decompress.js';
+import { encodeProfile } from '../../profile/encode.js';
+import type { Profile } from '../../profile/model.js';
+import { RecentCache } from '../../system/recent.js';
+import { KiB, MiB } from '../../text/bytes.js';
+import {
+  type BlockRecord,
+  isLog,
+  type Objects,
+  type PartName,
+  type Range,
+  readBytes,
+  unpackPart,
+} from './object.js';
+import { type Entry, headerOf } from './records.js';
+import { type Row, RowSum, rowOf, rowsReader } from './rows.js';
+import { SampleNumbering } from './sample-table.js';
+import { decodeSymbols } from './symbols.js';
+
+/** Reading a gap of this size costs less than another request. */
+const MAX_GAP = 32 * KiB;
+const MAX_READ = 2 * MiB;
+/** Each profile was within the limit of its day when it was taken in. */
+const NO_LIMIT = { maxBytes: Number.POSITIVE_INFINITY };
+
+export interface ObjectPlace {
+  readonly key: string;
+  readonly dataStart: number;
+  readonly symbols?: Range;
+}
+
+/** A block as the catalog knows it. Blocks of one object share `object`, and those of one series `series`. */
+export interface Block extends BlockRecord {
+  readonly object: ObjectPlace;
+}
+
+export type SymbolsCache = RecentCache<string, Profile>;
+
+export const decodeStored = (gzipped: Uint8Array): Profile =>
+  new PprofDecoder().decode(decompress(gzipped, NO_LIMIT));
+
+/** Reads blocks, alike from logs and segments, for one query or one compaction. */
+export class BlockReader {
+  /** For each object, the reads that cover the parts that are expected. */
+  private readonly reads = new Map<string, [start: number, end: number][]>();
+  private readonly recent = new RecentCache<string, Uint8Array>(8 * MAX_READ);
+
+  constructor(
+    private readonly objects: Objects,
+    private readonly symbolsCache: SymbolsCache,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** Says which parts will be asked for, so that neighbours are fetched together. */
+  expect(wanted: readonly { block: Block; names: readonly PartName[] }[]): void {
+    const parts = wanted.flatMap(({ block, names }) =>
+      names.flatMap((name) =>
+        block.parts[name] ? [{ key: block.object.key, range: block.parts[name] }] : [],
+      ),
+    );
+    for (const { key, range } of parts.sort((a, b) => a.range[0] - b.range[0])) {
+      const reads = this.reads.get(key) ?? [];
+      const [last, end] = [reads.at(-1), range[0] + range[1]];
+      if (last && range[0] - last[1] <= MAX_GAP && end - last[0] <= MAX_READ) last[1] = end;
+      else reads.push([range[0], end]);
+      this.reads.set(key, reads);
+    }
+  }
+
+  /** A part as it is stored. */
+  async packed({ key, dataStart }: ObjectPlace, [start, length]: Range): Promise<Uint8Array> {
+    this.signal?.throwIfAborted();
+    const covering = this.reads.get(key)?.find(([from, to]) => from <= start && start + length <= to);
+    const [from, to] = covering ?? [start, start + length];
+    const name = `${key} ${from} ${to}`;
+    const bytes =
+      this.recent.get(name) ?? (await readBytes(this.objects, key, dataStart + from, dataStart + to));
+    this.recent.set(name, bytes, bytes.length);
+    return bytes.subarray(start - from, start - from + length);
+  }
+
+  private async part(object: ObjectPlace, range: Range | undefined): Promise<Uint8Array> {
+    return unpackPart(object.key, await this.packed(object, range as Range));
+  }
+
+  async symbols(object: ObjectPlace): Promise<Profile> {
+    const known = this.symbolsCache.get(object.key);
+    if (known) return known;
+    const bytes = await this.part(object, object.symbols);
+    const symbols = decodeSymbols(bytes);
+    this.symbolsCache.set(object.key, symbols, symbols.samples.stacks.byteLength + 4 * bytes.length);
+    return symbols;
+  }
+
+  /** A block's rows by position. `sent` has rows only for the profiles that were cumulative. */
+  async rows(
+    block: Block,
+    name: 'rows' | 'sent' | 'sum',
+    withLabels: boolean,
+  ): Promise<(position: number) => Row> {
+    const { object, parts } = block;
+    const bytes = await this.part(object, parts[name]);
+    if (isLog(object.key)) return () => rowOf(decodeStored(bytes));
+    const labels = withLabels && name !== 'sum' && parts[name === 'rows' ? 'labels' : 'sentLabels'];
+    const labelBytes = labels ? await this.part(object, labels) : undefined;
+    return rowsReader(await this.symbols(object), 2 * block.series.sampleTypes.length, bytes, labelBytes);
+  }
+
+  /** One profile as it was sent, as gzipped pprof; or a trace. */
+  async asSent(block: Block, entry: Entry, position: number): Promise<Uint8Array> {
+    const name = entry.cumulative ? 'sent' : 'rows';
+    const { object, parts, series } = block;
+    if (isLog(object.key) || series.kind === 'trace') return this.part(object, parts[name]);
+    const numbering = new SampleNumbering(true);
+    const sum = new RowSum(2 * series.sampleTypes.length);
+    sum.add(numbering.renumber((await this.rows(block, name, true))(position)), numbering.count);
+    const header = headerOf(series, { ...entry.facts, ...entry.sent });
+    return encodeProfile(numbering.toProfile(header, sum.take().words, entry.facts.program));
+  }
+}

@@ -1,0 +1,23 @@
+import { WireReader } from '../../profile/wire-reader.js';
+import { WireWriter } from '../../profile/wire-writer.js';
+
+/** Several runs of bytes in one, as a repeated protobuf field. */
+export function joinFields(fields: readonly Uint8Array[]): Uint8Array {
+  const writer = new WireWriter();
+  for (const field of fields) writer.delimited(1, field);
+  return writer.finish();
+}
+
+export function splitFields(joined: Uint8Array): Uint8Array[] {
+  // Never a Buffer, so that the readers' hot loops see one kind of array.
+  const bytes = new Uint8Array(joined.buffer, joined.byteOffset, joined.length);
+  const reader = new WireReader().reset(bytes);
+  const fields: Uint8Array[] = [];
+  while (reader.position < bytes.length) {
+    reader.varint();
+    const end = reader.fieldEnd();
+    fields.push(bytes.subarray(reader.position, end));
+    reader.position = end;
+  }
+  return fields;
+}

@@ -1,0 +1,185 @@
+// The container that logs and segments share. docs/history.md describes the layout.
+import { randomBytes } from 'node:crypto';
+import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
+import type { Bucket } from '../../bucket/bucket.js';
+import { viewOf } from '../../profile/strings.js';
+import { movable } from '../../system/remote.js';
+import type { SeriesRecord, Summary } from './records.js';
+
+export const HISTORY_FOLDER = '_history/';
+export const LOG_FOLDER = `${HISTORY_FOLDER}logs/`;
+export const SEGMENT_FOLDER = `${HISTORY_FOLDER}segments/`;
+
+const MAGIC = 'HEDG';
+const FORMAT_VERSION = 1;
+/** The magic, the version, and the lengths of the index and of the entries. */
+const HEADER_BYTES = 16;
+const CHECKSUM_BYTES = 4;
+
+/** The part of a bucket that the store's threads use. */
+export interface Objects extends Pick<Bucket, 'get' | 'delete'> {
+  put(key: string, bytes: Uint8Array): Promise<unknown>;
+  listAll(folder: string): Promise<{ key: string; size: number }[]>;
+}
+
+/** An object that a query planned to read has since been compacted or has expired. */
+export class ObjectGoneError extends Error {}
+
+export class DamagedObjectError extends Error {
+  constructor(
+    readonly key: string,
+    problem = 'is damaged; restore it from a backup, or remove it from the bucket and restart',
+  ) {
+    super(`${key} ${problem}`);
+  }
+}
+
+/** A start, counted from the end of the entries, and a length. */
+export type Range = readonly [start: number, length: number];
+
+/** In the order of their place in an object, so that a query's reads lie together. */
+export const PART_NAMES = ['sum', 'rows', 'labels', 'sent', 'sentLabels'] as const;
+export type PartName = (typeof PART_NAMES)[number];
+export type Parts<Part = Range> = { readonly [Name in PartName]?: Part };
+
+/** Some profiles of one series and one hour; or, with no entries, the roll-up of that series' day. */
+export interface BlockRecord<Part = Range> extends Summary {
+  readonly series: SeriesRecord;
+  readonly parts: Parts<Part>;
+  readonly entries?: Uint8Array;
+}
+
+export interface Contents<Part = Range> {
+  readonly blocks: readonly BlockRecord<Part>[];
+  /** Segments only: the objects whose profiles of this stream are now here. */
+  readonly replaces?: readonly string[];
+  readonly symbols?: Part;
+  /** The frames in all the stacks of `symbols`, which tells what memory they need. */
+  readonly frames?: number;
+}
+
+export interface ObjectIndex extends Contents {
+  readonly key: string;
+  readonly size: number;
+  readonly dataStart: number;
+}
+
+interface StoredIndex extends Omit<Contents, 'blocks'> {
+  readonly series: SeriesRecord[];
+  readonly blocks: (Summary & { series: number; parts: Parts; entryBytes: number })[];
+  readonly entriesChecksum: number;
+}
+
+export const isLog = (key: string): boolean => key.startsWith(LOG_FOLDER);
+
+/** Keys sort by age. */
+export const newKey = (folder: string): string => `${folder}${Date.now()}-${randomBytes(8).toString('hex')}`;
+
+/** A part is a CRC-32 and then Brotli. At quality 0, bytes that are already compressed cost little time. */
+export function packPart(content: Uint8Array, quality = 5): Uint8Array {
+  const params = {
+    [constants.BROTLI_PARAM_QUALITY]: quality,
+    [constants.BROTLI_PARAM_SIZE_HINT]: content.length,
+  };
+  const packed = brotliCompressSync(content, { params });
+  const checksum = Buffer.alloc(CHECKSUM_BYTES);
+  checksum.writeUInt32LE(crc32(packed));
+  return Buffer.concat([checksum, packed]);
+}
+
+export function unpackPart(key: string, part: Uint8Array): Uint8Array {
+  const packed = part.subarray(CHECKSUM_BYTES);
+  if (packed.length === 0 || viewOf(part).getUint32(0, true) !== crc32(packed))
+    throw new DamagedObjectError(key);
+  return brotliDecompressSync(packed, { chunkSize: Math.max(1024, 4 * packed.length) });
+}
+
+/** Stores an object, and returns what the catalog needs to know of it. */
+export async function writeObject(
+  objects: Objects,
+  key: string,
+  contents: Contents<Uint8Array>,
+): Promise<ObjectIndex> {
+  const data: Uint8Array[] = [];
+  let dataLength = 0;
+  const place = (part: Uint8Array): Range => {
+    data.push(part);
+    dataLength += part.length;
+    return [dataLength - part.length, part.length];
+  };
+  const symbols = contents.symbols && place(contents.symbols);
+  const sorted = contents.blocks.toSorted(
+    (a, b) => Number(!b.entries) - Number(!a.entries) || a.first - b.first,
+  );
+  const blocks = sorted.map((block) => ({ ...block, parts: {} as Partial<Record<PartName, Range>> }));
+  for (const name of PART_NAMES) {
+    sorted.forEach(({ parts }, at) => {
+      if (parts[name]) blocks[at].parts[name] = place(parts[name]);
+    });
+  }
+  const series = new Map([...new Set(blocks.map((block) => block.series))].map((one, at) => [one, at]));
+  const entries = Buffer.concat(blocks.flatMap((block) => block.entries ?? []));
+  const stored: StoredIndex = {
+    ...contents,
+    symbols,
+    series: [...series.keys()],
+    blocks: blocks.map((block) => ({
+      ...block,
+      series: series.get(block.series) as number,
+      entries: undefined,
+      entryBytes: block.entries?.length ?? 0,
+    })),
+    entriesChecksum: crc32(entries),
+  };
+  const index = packPart(Buffer.from(JSON.stringify(stored)), isLog(key) ? 0 : 5);
+  const dataStart = HEADER_BYTES + index.length + entries.length;
+  const size = dataStart + dataLength;
+  const bytes = Buffer.allocUnsafeSlow(size);
+  bytes.write(MAGIC);
+  [FORMAT_VERSION, index.length, entries.length].forEach((word, at) => {
+    bytes.writeUInt32LE(word, 4 + 4 * at);
+  });
+  let offset = HEADER_BYTES;
+  for (const part of [index, entries, ...data]) {
+    bytes.set(part, offset);
+    offset += part.length;
+  }
+  movable.add(bytes);
+  await objects.put(key, bytes);
+  return { ...contents, symbols, blocks, key, size, dataStart };
+}
+
+export async function readBytes(
+  objects: Objects,
+  key: string,
+  start: number,
+  end: number,
+): Promise<Uint8Array> {
+  const object = await objects.get(key, { start, end });
+  if (!object)
+    throw new ObjectGoneError(`${key} is missing from the bucket; restart to bring the catalog up to date`);
+  if (object.bytes.length !== end - start) throw new DamagedObjectError(key);
+  return object.bytes;
+}
+
+export async function readIndex(objects: Objects, key: string, size: number): Promise<ObjectIndex> {
+  const header = Buffer.from(await readBytes(objects, key, 0, HEADER_BYTES));
+  if (header.toString('latin1', 0, 4) !== MAGIC) throw new DamagedObjectError(key);
+  const [version, indexLength, entriesLength] = [4, 8, 12].map((at) => header.readUInt32LE(at));
+  if (version !== FORMAT_VERSION) {
+    throw new DamagedObjectError(key, `has format ${version}, which needs a later release of hotedge`);
+  }
+  const dataStart = HEADER_BYTES + indexLength + entriesLength;
+  const head = await readBytes(objects, key, HEADER_BYTES, dataStart);
+  const { series, entriesChecksum, ...stored }: StoredIndex = JSON.parse(
+    unpackPart(key, head.subarray(0, indexLength)).toString(),
+  );
+  if (crc32(head.subarray(indexLength)) !== entriesChecksum) throw new DamagedObjectError(key);
+  let offset = indexLength;
+  const blocks = stored.blocks.map(({ entryBytes, ...block }) => {
+    offset += entryBytes;
+    const entries = entryBytes > 0 ? head.subarray(offset - entryBytes, offset) : undefined;
+    return { ...block, series: series[block.series], entries };
+  });
+  return { ...stored, blocks, key, size, dataStart };
+}

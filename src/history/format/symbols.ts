@@ -1,0 +1,70 @@
+/**
+ * A segment's symbols are its distinct stacks, and a plain pprof with no samples for all that they
+ * refer to. Most stacks differ from an earlier one only near the leaf, so each is stored as: how many
+ * frames at the root it shares; if any, how many stacks back that other one is; how many frames are its
+ * own; and their locations, leaf first. Each of those four is a column of varints, which compresses best.
+ */
+import { PprofDecoder } from '../../profile/decode.js';
+import { encodeUncompressed } from '../../profile/encode.js';
+import type { Profile, SampleTable } from '../../profile/model.js';
+import { WireReader } from '../../profile/wire-reader.js';
+import { WireWriter } from '../../profile/wire-writer.js';
+import { joinFields, splitFields } from './fields.js';
+
+function samplesOf(stackStart: Int32Array, stacks: Int32Array): SampleTable {
+  const count = stackStart.length - 1;
+  return { count, stackStart, stacks, values: new BigInt64Array(0), labelStart: new Int32Array(count + 1) };
+}
+
+/**
+ * The stacks so far, as a tree from their roots that has a node only where they part. It maps a
+ * stack, a depth and a location to the first stack that left that one there.
+ */
+type Branches = Map<number, Map<number, number>>;
+
+export function encodeSymbols(symbols: Profile): Uint8Array {
+  const { count, stackStart, stacks } = symbols.samples;
+  const [shares, distances, lengths, frames] = Array.from({ length: 4 }, () => new WireWriter());
+  const branches: Branches = new Map();
+  lengths.varint(count);
+  lengths.varint(stacks.length);
+  for (let stack = 0; stack < count; stack++) {
+    const root = stackStart[stack + 1] - 1;
+    const depth = root + 1 - stackStart[stack];
+    let [other, shared] = [-1, 0];
+    for (; shared < depth; shared++) {
+      const location = stacks[root - shared];
+      const at = other < 0 ? -1 : stackStart[other + 1] - 1 - shared;
+      if (other >= 0 && at >= stackStart[other] && stacks[at] === location) continue;
+      const branch = shared * symbols.locations.count + location;
+      const known = branches.get(other) ?? new Map<number, number>();
+      const next = known.get(branch);
+      if (next === undefined) {
+        branches.set(other, known.set(branch, stack));
+        break;
+      }
+      other = next;
+    }
+    shares.varint(shared);
+    if (shared > 0) distances.varint(stack - other);
+    lengths.varint(depth - shared);
+    for (let at = stackStart[stack]; at <= root - shared; at++) frames.varint(stacks[at]);
+  }
+  const tables = encodeUncompressed({ ...symbols, samples: samplesOf(Int32Array.of(0), new Int32Array(0)) });
+  return joinFields([tables, ...[shares, distances, lengths, frames].map((column) => column.finish())]);
+}
+
+export function decodeSymbols(bytes: Uint8Array): Profile {
+  const [tables, ...columns] = splitFields(bytes);
+  const [shares, distances, lengths, frames] = columns.map((column) => new WireReader().reset(column));
+  const stackStart = new Int32Array(lengths.varint() + 1);
+  const stacks = new Int32Array(lengths.varint());
+  for (let stack = 0, at = 0; stack + 1 < stackStart.length; stack++) {
+    for (let own = lengths.varint(); own > 0; own--) stacks[at++] = frames.varint();
+    const shared = shares.varint();
+    const end = shared > 0 ? stackStart[stack - distances.varint() + 1] : 0;
+    for (let from = end - shared; from < end; from++) stacks[at++] = stacks[from];
+    stackStart[stack + 1] = at;
+  }
+  return { ...new PprofDecoder().decode(tables), samples: samplesOf(stackStart, stacks) };
+}

@@ -1,0 +1,78 @@
+import { groupBy } from '../../system/group-by.js';
+import { HOUR } from '../../text/duration.js';
+import { chunksOf, findProfile } from '../catalog/lookups.js';
+import { BlockReader } from '../format/block-reader.js';
+import { type Entry, type SeriesRecord, seriesIdentity, unpackEntries } from '../format/records.js';
+import type { ListQuery, ProfileEntry, Series, Slice } from '../history.js';
+import { blocksBetween, planQuery, type Reading, selectSeries } from './plan.js';
+
+function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts }: Entry): ProfileEntry {
+  return {
+    id,
+    kind,
+    labels,
+    time,
+    durationNanos: BigInt(facts.durationNanos),
+    sampleTypes,
+    totals: facts.totals.map(BigInt),
+  };
+}
+
+export async function listSeries(reading: Reading, slice: Slice): Promise<Series[]> {
+  const { pieces } = await planQuery(reading, slice, { mayRollUp: () => true });
+  const stored = groupBy(pieces, ({ block }) => block.series);
+  return [...groupBy(stored, ([series]) => seriesIdentity({ ...series, process: '' }))]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([, processes]) => {
+      const [[{ kind, labels, sampleTypes, periodType }]] = processes;
+      const own = processes.flatMap(([, ofProcess]) => ofProcess);
+      return {
+        ...{ kind, labels, sampleTypes, periodType },
+        profileCount: own.reduce((sum, { count }) => sum + count, 0),
+        firstTime: own.reduce((earliest, { first }) => Math.min(earliest, first), own[0].first),
+        lastTime: own.reduce((latest, { last }) => Math.max(latest, last), own[0].last),
+      };
+    });
+}
+
+/** Takes one hour at a time, from the end that was asked for, until it has enough. */
+export function listProfiles({ catalog, signal }: Reading, query: ListQuery): Promise<ProfileEntry[]> {
+  const direction = query.order === 'newest' ? -1 : 1;
+  return catalog.transaction().execute(async (view) => {
+    const { series } = await selectSeries(view, query);
+    const chunks = [...chunksOf([...series.keys()])];
+    const hours = new Set<number>();
+    for (const ids of chunks) {
+      const starts = blocksBetween(view, ids, query.from, query.to).clearSelect().select('first_time');
+      for (const { first_time } of await starts.execute()) hours.add(Math.floor(first_time / HOUR) * HOUR);
+    }
+    const listed: ProfileEntry[] = [];
+    for (const hour of [...hours].sort((a, b) => direction * (a - b))) {
+      if (listed.length >= query.limit) break;
+      signal?.throwIfAborted();
+      const [from, to] = [Math.max(query.from, hour), Math.min(query.to, hour + HOUR)];
+      for (const ids of chunks) {
+        for (const row of await blocksBetween(view, ids, from, to).select('entries').execute()) {
+          for (const entry of unpackEntries(row.entries as Uint8Array)) {
+            if (entry.time >= from && entry.time < to)
+              listed.push(describe(series.get(row.series_id) as SeriesRecord, entry));
+          }
+        }
+      }
+    }
+    return listed
+      .sort((a, b) => direction * (a.time - b.time || (a.id < b.id ? -1 : 1)))
+      .slice(0, query.limit);
+  });
+}
+
+export async function readProfile(
+  { catalog, objects, symbols, signal }: Reading,
+  id: string,
+): Promise<{ entry: ProfileEntry; bytes: Uint8Array } | undefined> {
+  const found = /^[0-9a-f]{32}$/.test(id) && (await findProfile(catalog, id));
+  if (!found) return undefined;
+  const { block, entry, position } = found;
+  const bytes = await new BlockReader(objects, symbols, signal).asSent(block, entry, position);
+  return { entry: describe(block.series, entry), bytes };
+}

@@ -1,0 +1,128 @@
+import { alignValues, combineHeaders, sameTypes } from '../../profile/align.js';
+import type { RowValues } from '../../profile/bundle.js';
+import { checkedInt64, int64Column, wordsOf } from '../../profile/int64.js';
+import type { ProfileHeader, ValueType } from '../../profile/model.js';
+import { unitFactor } from '../../profile/units.js';
+import { groupBy } from '../../system/group-by.js';
+import { InputError } from '../../text/errors.js';
+import { addSummaries, headerOf } from '../format/records.js';
+import { RowSum } from '../format/rows.js';
+import { SampleNumbering, spread } from '../format/sample-table.js';
+import type { MergedSlice, MergeQuery } from '../history.js';
+import { isSnapshot, type Kind } from '../kinds.js';
+import { divideRounding, rateOf, totalOf, type Weights, weighInstances } from './instances.js';
+import { type Piece, type Plan, planQuery, type Reading } from './plan.js';
+import { scanRows } from './scan.js';
+
+export function refuseTraces(kind: Kind): void {
+  if (kind === 'trace')
+    throw new InputError('execution traces cannot be added up; list them, and fetch one by its id');
+}
+
+/** The header of the pieces' merge, and its main program: those of the earliest profile come first. */
+export function mergedHeader(pieces: readonly Piece[]): { header: ProfileHeader; program?: string } {
+  const parts = [...groupBy(pieces, ({ block }) => block.series)]
+    .map(([series, own]) => ({ ...addSummaries(own), series, name: JSON.stringify(series.labels) }))
+    .sort((a, b) => a.first - b.first || (a.name < b.name ? -1 : 1));
+  const header = parts.map(({ series, facts }) => headerOf(series, facts)).reduce(combineHeaders);
+  return {
+    header: { ...header, comments: [...new Set(header.comments)].sort() },
+    program: parts[0].facts.program,
+  };
+}
+
+/** A piece's total of one sample type, in that type's unit. */
+export function pieceTotal({ block, facts }: Piece, { type, unit }: ValueType): bigint {
+  const column = block.series.sampleTypes.findIndex((own) => own.type === type);
+  return column < 0
+    ? 0n
+    : BigInt(facts.totals[column]) * unitFactor(block.series.sampleTypes[column].unit, unit);
+}
+
+function secondsOf(weights: Weights, pieces: readonly Piece[], type: ValueType | undefined): number {
+  const amountOf = (piece: Piece): bigint => (type ? pieceTotal(piece, type) : 0n);
+  const rate = rateOf(weights, amountOf);
+  if (rate) return Number(totalOf(pieces, amountOf)) / rate;
+  const { instances } = weights;
+  return (
+    instances.reduce((sum, one) => sum + one.seconds, 0) /
+    instances.reduce((sum, one) => sum + one.presence, 0)
+  );
+}
+
+/** Adds up rows, of any sample types that include the given ones. */
+class Adder {
+  readonly numbering: SampleNumbering;
+  private readonly sum: RowSum;
+
+  constructor(
+    private readonly reading: Reading,
+    private readonly sampleTypes: readonly ValueType[],
+    private readonly keepLabels: boolean,
+  ) {
+    this.numbering = new SampleNumbering(keepLabels);
+    this.sum = new RowSum(2 * sampleTypes.length);
+  }
+
+  async add(plan: Plan): Promise<RowValues> {
+    const { numbering, sampleTypes, sum } = this;
+    await scanRows(this.reading, plan, this.keepLabels, (row, { block }) => {
+      const { samples, words } = numbering.renumber(row);
+      const own = block.series.sampleTypes;
+      const values = sameTypes(own, sampleTypes)
+        ? words
+        : wordsOf(alignValues(int64Column(words, samples.length * own.length), own, sampleTypes));
+      sum.add({ samples, words: values }, numbering.count);
+    });
+    return sum.take();
+  }
+}
+
+/** Instances that count alike are added up together. Only the last step rounds. */
+async function averageSnapshots(
+  adder: Adder,
+  plan: Plan,
+  weights: Weights,
+  snapshots: readonly boolean[],
+): Promise<Int32Array> {
+  const width = snapshots.length;
+  const sums: bigint[] = [];
+  for (const [multiplier, alike] of groupBy(weights.instances, (instance) => instance.multiplier)) {
+    const { samples, words } = await adder.add({ ...plan, pieces: alike.flatMap(({ pieces }) => pieces) });
+    while (sums.length < adder.numbering.count * width) sums.push(0n);
+    int64Column(words, words.length / 2).forEach((value, at) => {
+      const column = at % width;
+      if (value !== 0n)
+        sums[samples[(at - column) / width] * width + column] += snapshots[column]
+          ? value * multiplier
+          : value;
+    });
+  }
+  const finish = (sum: bigint, at: number): bigint =>
+    checkedInt64(snapshots[at % width] ? divideRounding(sum, weights.divisor) : sum, "a sample's value");
+  return wordsOf(BigInt64Array.from(sums, finish));
+}
+
+export async function mergeSlice(reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> {
+  refuseTraces(query.kind);
+  const plan = await planQuery(reading, query, {
+    mayRollUp: ({ sampleKeys }, tests) =>
+      sampleKeys.length === 0 || (Boolean(query.dropLabels) && tests.length === 0),
+  });
+  const { pieces } = plan;
+  if (pieces.length === 0) return undefined;
+  const { header, program } = mergedHeader(pieces);
+  const { sampleTypes } = header;
+  const keepLabels = !query.dropLabels && pieces.some(({ block }) => block.series.sampleKeys.length > 0);
+  const adder = new Adder(reading, sampleTypes, keepLabels);
+  const weights = weighInstances(pieces);
+  const snapshots = sampleTypes.map((type) => isSnapshot(query.kind, type));
+  const words = snapshots.includes(true)
+    ? await averageSnapshots(adder, plan, weights, snapshots)
+    : spread(await adder.add(plan), adder.numbering.count, 2 * sampleTypes.length);
+  return {
+    profile: adder.numbering.toProfile(header, words, program),
+    profileCount: pieces.reduce((sum, { count }) => sum + count, 0),
+    seconds: secondsOf(weights, pieces, sampleTypes[snapshots.lastIndexOf(false)]),
+  };
+}

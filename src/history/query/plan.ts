@@ -1,0 +1,157 @@
+// Finds what a query must read. A plan is made in one transaction, so it has each profile exactly once.
+import { groupBy } from '../../system/group-by.js';
+import { HOUR } from '../../text/duration.js';
+import { chunksOf, selectBlocks, seriesOf, toBlocks } from '../catalog/lookups.js';
+import type { Catalog } from '../catalog/schema.js';
+import type { Block, SymbolsCache } from '../format/block-reader.js';
+import type { Objects } from '../format/object.js';
+import {
+  ANY_KEY,
+  addSummaries,
+  type SeriesRecord,
+  type Summary,
+  summaryOf,
+  unpackEntries,
+} from '../format/records.js';
+import type { Slice } from '../history.js';
+import { valueMatcher } from '../selector.js';
+
+/** What a query works with. */
+export interface Reading {
+  readonly catalog: Catalog;
+  readonly objects: Objects;
+  readonly symbols: SymbolsCache;
+  readonly signal?: AbortSignal;
+}
+
+export interface LabelTest {
+  readonly name: string;
+  readonly isNegative: boolean;
+  readonly test: (value: string) => boolean;
+}
+
+/** The series of a slice by id, and for each the matchers that are left for its samples' labels. */
+export interface Selection {
+  readonly series: Map<number, SeriesRecord>;
+  readonly sampleTests: Map<SeriesRecord, readonly LabelTest[]>;
+}
+
+/** The profiles of one block that are in one step of a slice: all of them, or those at `positions`. */
+export interface Piece extends Summary {
+  readonly block: Block;
+  readonly positions?: readonly number[];
+}
+
+export async function selectSeries(view: Catalog, { selector, kind, from, to }: Slice): Promise<Selection> {
+  const tests = selector.map((matcher) => ({
+    name: matcher.name,
+    isNegative: matcher.op.startsWith('!'),
+    test: valueMatcher(matcher),
+  }));
+  const app = selector.find(({ name, op }) => name === 'app' && op === '=')?.value;
+  let query = view.selectFrom('series').select(['id', 'identity', 'sample_keys']);
+  if (app !== undefined) query = query.where('app', '=', app);
+  if (kind) query = query.where('kind', '=', kind);
+  const selection: Selection = { series: new Map(), sampleTests: new Map() };
+  for (const row of await query.where('first_time', '<', to).where('last_time', '>=', from).execute()) {
+    const series = seriesOf(row);
+    const { labels, sampleKeys } = series;
+    const ofSamples = tests.filter(
+      ({ name }) =>
+        !Object.hasOwn(labels, name) && (sampleKeys.includes(name) || sampleKeys.includes(ANY_KEY)),
+    );
+    const passes = ({ name, test }: LabelTest): boolean =>
+      test(Object.hasOwn(labels, name) ? labels[name] : '');
+    if (!tests.every((test) => ofSamples.includes(test) || passes(test))) continue;
+    selection.series.set(row.id, series);
+    selection.sampleTests.set(series, ofSamples);
+  }
+  return selection;
+}
+
+/** The blocks of some series that may have profiles from `from` up to `to`. A block lies within one hour. */
+export function blocksBetween(
+  view: Catalog,
+  ids: readonly number[],
+  from: number,
+  to: number,
+): ReturnType<typeof selectBlocks> {
+  return selectBlocks(view)
+    .where('series_id', 'in', ids)
+    .where('is_day', '=', 0)
+    .where('first_time', '>', from - HOUR)
+    .where('first_time', '<', to)
+    .where('last_time', '>=', from);
+}
+
+function cut(block: Block, { from, to }: Slice, stepOf: (time: number) => number): Piece[] {
+  const { count, first, last, facts } = block;
+  if (first >= from && last < to && stepOf(first) === stepOf(last))
+    return [{ count, first, last, facts, block }];
+  const entries = unpackEntries(block.entries as Uint8Array);
+  const inside = [...entries.keys()].filter((at) => entries[at].time >= from && entries[at].time < to);
+  return [...groupBy(inside, (at) => stepOf(entries[at].time)).values()].map((positions) => ({
+    ...addSummaries(positions.map((at) => summaryOf(entries[at]))),
+    block,
+    positions,
+  }));
+}
+
+/** A plan is either cut into steps, which no piece crosses, or may use whole days' roll-ups, which have no sample labels. */
+export interface PlanOptions {
+  readonly stepMillis?: number;
+  readonly mayRollUp?: (series: SeriesRecord, sampleTests: readonly LabelTest[]) => boolean;
+}
+
+export interface Plan extends Pick<Selection, 'sampleTests'> {
+  readonly pieces: readonly Piece[];
+}
+
+export function planQuery(
+  { catalog, signal }: Reading,
+  slice: Slice,
+  { mayRollUp, stepMillis }: PlanOptions,
+): Promise<Plan> {
+  const { from, to } = slice;
+  const stepOf = (time: number): number => (stepMillis ? Math.floor((time - from) / stepMillis) : 0);
+  return catalog.transaction().execute(async (view) => {
+    const { series, sampleTests } = await selectSeries(view, slice);
+    const pieces: Piece[] = [];
+    for (const [useDays, some] of groupBy(
+      series,
+      ([, one]) => mayRollUp?.(one, sampleTests.get(one) ?? []) ?? false,
+    )) {
+      for (const ids of chunksOf(some.map(([id]) => id))) {
+        signal?.throwIfAborted();
+        const hours = await blocksBetween(view, ids, from, to)
+          .$if(useDays, (query) =>
+            query.where((row) =>
+              row.or([row('day_first', 'is', null), row('day_first', '<', from), row('day_last', '>=', to)]),
+            ),
+          )
+          .select((row) => {
+            const isCut = [
+              row('first_time', '<', from),
+              row('last_time', '>=', to),
+              row.lit(stepMillis !== undefined),
+            ];
+            return row.case().when(row.or(isCut)).then(row.ref('entries')).end().as('entries');
+          })
+          .execute();
+        const days = selectBlocks(view)
+          .where('series_id', 'in', ids)
+          .where('is_day', '=', 1)
+          .where('first_time', '>=', from)
+          .where('last_time', '<', to);
+        for (const block of await toBlocks(
+          view,
+          useDays ? [...hours, ...(await days.execute())] : hours,
+          series,
+        )) {
+          pieces.push(...cut(block, slice, stepOf));
+        }
+      }
+    }
+    return { pieces, sampleTests };
+  });
+}

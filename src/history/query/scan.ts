@@ -1,0 +1,95 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Profile } from '../../profile/model.js';
+import { stringReader } from '../../profile/strings.js';
+import { groupBy } from '../../system/group-by.js';
+import { BlockReader } from '../format/block-reader.js';
+import type { PartName } from '../format/object.js';
+import type { Row } from '../format/rows.js';
+import type { LabelTest, Piece, Plan, Reading } from './plan.js';
+
+/** How long a query keeps its thread before other queries, and its own cancellation, get a turn. */
+const TURN_MILLIS = 20;
+
+/** Whether each label set of a table passes. Of a key's several values one must match, and none may be excluded. */
+function passingSets({ samples, labels, strings }: Profile, tests: readonly LabelTest[]): boolean[] {
+  const text = stringReader(strings);
+  return Array.from({ length: samples.count }, (_, set) =>
+    tests.every(({ name, isNegative, test }) => {
+      const values: string[] = [];
+      for (let at = samples.labelStart[set]; at < samples.labelStart[set + 1]; at++) {
+        if (text(labels.key[at]) === name)
+          values.push(labels.text[at] ? text(labels.text[at]) : String(labels.num[at]));
+      }
+      if (values.length === 0) return test('');
+      return isNegative ? values.every(test) : values.some(test);
+    }),
+  );
+}
+
+function labelFilter(tests: readonly LabelTest[], rowWords: number): (row: Row) => Row {
+  if (tests.length === 0) return (row) => row;
+  let known: { table: Profile; passes: boolean[] } | undefined;
+  const unlabelledPass = tests.every(({ test }) => test(''));
+  return (row) => {
+    const { labels } = row;
+    if (!labels)
+      return unlabelledPass ? row : { ...row, samples: new Int32Array(0), words: new Int32Array(0) };
+    if (known?.table !== labels.table)
+      known = { table: labels.table, passes: passingSets(labels.table, tests) };
+    const [samples, sets] = [new Int32Array(row.samples.length), new Int32Array(row.samples.length)];
+    const words = new Int32Array(row.words.length);
+    let count = 0;
+    for (let at = 0; at < samples.length; at++) {
+      if (!known.passes[labels.sets[at]]) continue;
+      for (let word = 0; word < rowWords; word++)
+        words[count * rowWords + word] = row.words[at * rowWords + word];
+      samples[count] = row.samples[at];
+      sets[count++] = labels.sets[at];
+    }
+    return {
+      ...row,
+      samples: samples.subarray(0, count),
+      words,
+      labels: { ...labels, sets: sets.subarray(0, count) },
+    };
+  };
+}
+
+/**
+ * Calls `visit` with rows that add up to each piece, less the samples that the selector leaves out. It
+ * takes one object at a time, the newest first, since those are the soonest to be compacted away.
+ */
+export async function scanRows(
+  { objects, symbols, signal }: Reading,
+  { pieces, sampleTests }: Plan,
+  keepLabels: boolean,
+  visit: (row: Row, piece: Piece) => void,
+): Promise<void> {
+  const partsOf = ({ block, positions }: Piece): ['sum' | 'rows', ...PartName[]] => {
+    if (block.parts.labels && (keepLabels || sampleTests.get(block.series)?.length))
+      return ['rows', 'labels'];
+    return [block.parts.sum && !positions ? 'sum' : 'rows'];
+  };
+  const age = (key: string): string => key.slice(key.lastIndexOf('/'));
+  const byObject = [...groupBy(pieces, ({ block }) => block.object.key)].sort(([a], [b]) =>
+    age(a) < age(b) ? 1 : -1,
+  );
+  let turnStart = performance.now();
+  for (const [, ofObject] of byObject) {
+    const reader = new BlockReader(objects, symbols, signal);
+    const byBlock = [...groupBy(ofObject, ({ block }) => block)].sort(([a], [b]) => a.first - b.first);
+    reader.expect(byBlock.map(([block, [piece]]) => ({ block, names: partsOf(piece) })));
+    for (const [block, ofBlock] of byBlock) {
+      const [name, labels] = partsOf(ofBlock[0]);
+      const rowAt = await reader.rows(block, name, labels !== undefined);
+      const filter = labelFilter(sampleTests.get(block.series) ?? [], 2 * block.series.sampleTypes.length);
+      for (const piece of ofBlock) {
+        const positions = piece.positions ?? Array(name === 'sum' ? 1 : block.count).keys();
+        for (const position of positions) visit(filter(rowAt(position)), piece);
+      }
+      if (performance.now() - turnStart < TURN_MILLIS) continue;
+      await setImmediate();
+      turnStart = performance.now();
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import { Worker } from 'node:worker_threads';
+import { type Bucket, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
+import { type Call, connect } from '../system/remote.js';
+import { CorruptCatalogError } from './catalog/errors.js';
+import type { ThreadMethods } from './thread.js';
+import { ERROR_CLASSES } from './thread-link.js';
+
+type Range = { readonly start: number; readonly end: number };
+
+export type BucketMethods = {
+  get(input: { key: string; range?: Range }): Promise<StoredObject | undefined>;
+  put(input: { key: string; bytes: Uint8Array }): Promise<unknown>;
+  delete(key: string): Promise<boolean>;
+  listAll(folder: string): Promise<ObjectInfo[]>;
+};
+
+/** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
+const YOUNG_GENERATION_MB = 8;
+
+export interface StoreThread {
+  readonly call: Call<ThreadMethods>;
+  readonly hasEnded: () => boolean;
+  stop(): Promise<void>;
+}
+
+export function startThread(bucket: Bucket, catalogPath: string): StoreThread {
+  const worker = new Worker(new URL('./thread.js', import.meta.url), {
+    workerData: catalogPath,
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+  });
+  let isStopping = false;
+  const whileRunning =
+    <Input, Output>(method: (input: Input) => Promise<Output>) =>
+    (input: Input): Promise<Output> =>
+      isStopping ? Promise.reject(new Error('the history store is stopping')) : method(input);
+  const methods: BucketMethods = {
+    get: whileRunning(async ({ key, range }) => {
+      const object = await bucket.get(key, range);
+      // Sending a view would copy all of its buffer.
+      const isView = object && object.bytes.length < object.bytes.buffer.byteLength;
+      return isView ? { ...object, bytes: new Uint8Array(object.bytes) } : object;
+    }),
+    put: whileRunning(({ key, bytes }) => bucket.put(key, bytes)),
+    delete: whileRunning((key) => bucket.delete(key)),
+    listAll: whileRunning((folder) => listAll(bucket, folder)),
+  };
+  const call = connect<ThreadMethods>(worker, methods, ERROR_CLASSES);
+  const underWay = new Set<Promise<unknown>>();
+  return {
+    call(name, input, signal) {
+      const answer = call(name, input, signal);
+      const settled: Promise<unknown> = answer.catch(() => {}).then(() => underWay.delete(settled));
+      underWay.add(settled);
+      return answer;
+    },
+    hasEnded: () => worker.threadId < 0,
+    /** Work under way fails at its next use of the bucket, which loses nothing. */
+    async stop(): Promise<void> {
+      isStopping = true;
+      await Promise.all(underWay);
+      await call('close', undefined).catch(() => {});
+      await worker.terminate();
+    },
+  };
+}
+
+/** Starts the thread that writes, which also creates and migrates the catalog. A corrupt catalog is replaced. */
+export async function startWriter(bucket: Bucket, catalogPath: string, fresh: boolean): Promise<StoreThread> {
+  const writer = startThread(bucket, catalogPath);
+  try {
+    await writer.call('openWriter', { fresh });
+    return writer;
+  } catch (error) {
+    await writer.stop();
+    if (error instanceof CorruptCatalogError && !fresh) return startWriter(bucket, catalogPath, true);
+    throw error;
+  }
+}

@@ -1,0 +1,53 @@
+import { addLog, addSegment, removeEmptySeries, removeObjects, removeProfiles } from '../catalog/changes.js';
+import type { Catalog } from '../catalog/schema.js';
+import {
+  DamagedObjectError,
+  isLog,
+  LOG_FOLDER,
+  ObjectGoneError,
+  type Objects,
+  readIndex,
+  SEGMENT_FOLDER,
+} from '../format/object.js';
+
+export interface CatchUp {
+  readonly added: number;
+  readonly removed: number;
+  /** Why each object that could not be read was left as it is. */
+  readonly problems: readonly string[];
+}
+
+/** Makes the catalog say what the bucket holds. It reads only the objects that are new to the catalog. */
+export async function catchUp(catalog: Catalog, objects: Objects): Promise<CatchUp> {
+  // The catalog first: another server may be adding logs, and one of those must not seem to be missing.
+  const known = new Set((await catalog.selectFrom('objects').select('key').execute()).map(({ key }) => key));
+  const [segments, logs] = await Promise.all([objects.listAll(SEGMENT_FOLDER), objects.listAll(LOG_FOLDER)]);
+  const present = new Set([...segments, ...logs].map(({ key }) => key));
+  const missing = [...known].filter((key) => !present.has(key));
+  if (missing.length > 0) {
+    await removeProfiles(catalog, missing);
+    await removeObjects(catalog, missing);
+  }
+  const problems: string[] = [];
+  const replaced = new Set<string>();
+  const unknown = [segments, logs].flatMap((some) =>
+    some.filter(({ key }) => !known.has(key)).sort((a, b) => (a.key < b.key ? -1 : 1)),
+  );
+  for (const { key, size } of unknown) {
+    try {
+      // Its successor can sort before it only if a clock went back.
+      if (!isLog(key) && replaced.has(key)) {
+        await objects.delete(key);
+        continue;
+      }
+      const index = await readIndex(objects, key, size);
+      for (const input of index.replaces ?? []) if (present.has(input)) replaced.add(input);
+      await (isLog(key) ? addLog(catalog, index) : addSegment(catalog, index, false));
+    } catch (error) {
+      if (error instanceof DamagedObjectError) problems.push(error.message);
+      else if (!(error instanceof ObjectGoneError)) throw error;
+    }
+  }
+  if (missing.length > 0) await removeEmptySeries(catalog);
+  return { added: unknown.length - problems.length, removed: missing.length, problems };
+}

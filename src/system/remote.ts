@@ -1,0 +1,89 @@
+// Calls between two long-lived threads, in both directions over one port. For stateless work, see threads.ts.
+import type { MessagePort, Worker } from 'node:worker_threads';
+import { codeOf, messageOf } from '../text/errors.js';
+
+/** Each method takes one piece of plain data, and a signal that is aborted when its caller's is. */
+export type Methods = Record<string, (input: never, signal: AbortSignal) => unknown>;
+
+export type Call<Theirs extends Methods> = <Name extends keyof Theirs & string>(
+  name: Name,
+  input: Parameters<Theirs[Name]>[0],
+  signal?: AbortSignal,
+) => Promise<Awaited<ReturnType<Theirs[Name]>>>;
+
+type ErrorClass = new (message: string) => Error;
+
+type Message = { readonly id: number } & (
+  | { readonly type: 'call'; readonly name: string; readonly input: unknown }
+  | { readonly type: 'abort' }
+  | { readonly type: 'output'; readonly output: unknown }
+  | { readonly type: 'error'; readonly message: string; readonly code?: string; readonly classIndex: number }
+);
+
+/**
+ * Serves `ours` on a port, and returns a way to call the other side. An error keeps the first of
+ * `errorClasses` that it belongs to. If a message's data has `bytes` in `movable`, they move without a copy.
+ */
+export function connect<Theirs extends Methods>(
+  port: MessagePort | Worker,
+  ours: Methods,
+  errorClasses: readonly ErrorClass[],
+): Call<Theirs> {
+  const waiting = new Map<number, { resolve(output: never): void; reject(error: unknown): void }>();
+  const running = new Map<number, AbortController>();
+  let lastId = 0;
+  let ended: Error | undefined;
+
+  const serve = async (id: number, name: string, input: unknown): Promise<void> => {
+    const controller = new AbortController();
+    running.set(id, controller);
+    try {
+      port.postMessage({ type: 'output', id, output: await ours[name](input as never, controller.signal) });
+    } catch (error) {
+      const classIndex = errorClasses.findIndex((errorClass) => error instanceof errorClass);
+      port.postMessage({ type: 'error', id, message: messageOf(error), code: codeOf(error), classIndex });
+    } finally {
+      running.delete(id);
+    }
+  };
+  port.on('message', (message: Message) => {
+    const { id } = message;
+    if (message.type === 'call') void serve(id, message.name, message.input);
+    else if (message.type === 'abort') running.get(id)?.abort();
+    else if (message.type === 'output') waiting.get(id)?.resolve(message.output as never);
+    else {
+      const error = new (errorClasses[message.classIndex] ?? Error)(message.message);
+      waiting.get(id)?.reject(Object.assign(error, { code: message.code }));
+    }
+  });
+  const end = (cause: unknown): void => {
+    ended ??= new Error(`a thread has ended (${messageOf(cause)})`);
+    for (const { reject } of waiting.values()) reject(ended);
+  };
+  port.on('error', end).on('exit', end);
+
+  return async (name, input, signal) => {
+    signal?.throwIfAborted();
+    if (ended) throw ended;
+    const id = ++lastId;
+    const abort = (): void => {
+      port.postMessage({ type: 'abort', id });
+      waiting.get(id)?.reject(signal?.reason);
+    };
+    signal?.addEventListener('abort', abort);
+    try {
+      return await new Promise<never>((resolve, reject) => {
+        waiting.set(id, { resolve, reject });
+        const bytes = (input as { bytes?: Uint8Array } | undefined)?.bytes;
+        const moved = bytes && movable.has(bytes) ? [bytes.buffer as ArrayBuffer] : [];
+        port.postMessage({ type: 'call', id, name, input }, moved);
+      });
+    } finally {
+      waiting.delete(id);
+      signal?.removeEventListener('abort', abort);
+    }
+  };
+}
+
+/** Bytes that have their buffer to themselves, and that their thread will not use once it has sent them. */
+export const movable = new WeakSet<Uint8Array>();

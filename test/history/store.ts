@@ -1,0 +1,101 @@
+import { join } from 'node:path';
+import { Registry } from 'prom-client';
+import { listAll } from '../../src/bucket/bucket.js';
+import { openMemoryBucket } from '../../src/bucket/memory.js';
+import { prepareSqlite } from '../../src/history/catalog/sqlite.js';
+import { listProfiles, listSeries, readProfile } from '../../src/history/query/listing.js';
+import { mergeSlice } from '../../src/history/query/merge.js';
+import { timelineOf } from '../../src/history/query/timeline.js';
+import { parseSelector } from '../../src/history/selector.js';
+import { catchUp } from '../../src/history/upkeep/catch-up.js';
+import { Upkeep } from '../../src/history/upkeep/upkeep.js';
+import { Appender } from '../../src/history/write/appender.js';
+import { encodeProfile } from '../../src/profile/encode.js';
+import { readSamples } from '../../src/profile/samples.js';
+import { createIngest } from '../../src/server/ingest.js';
+import { RecentCache } from '../../src/system/recent.js';
+import { CALLING_THREAD } from '../../src/system/threads.js';
+import { countsOf } from '../support/cpu.js';
+import { scratchDir } from '../support/tools.js';
+
+export const T0 = Date.UTC(2025, 2, 1);
+export const ALL_TIME = { from: 0, to: Date.UTC(2200, 0) };
+
+/** The store's parts on the test's own thread, so that the test decides when upkeep happens and when the bucket fails. */
+export async function openStore({
+  bucket = openMemoryBucket(),
+  path = join(scratchDir(), 'catalog.db'),
+  ...settings
+} = {}) {
+  const catalog = await prepareSqlite(path);
+  const objects = {
+    get: (key, range) => bucket.get(key, range),
+    put: (key, bytes) => bucket.put(key, bytes),
+    delete: (key) => bucket.delete(key),
+    listAll: (folder) => listAll(bucket, folder),
+  };
+  const { problems } = await catchUp(catalog, objects);
+  const history = new Appender(catalog, objects, settings.maxSeries ?? 1000);
+  const upkeep = new Upkeep(catalog, objects, {
+    retentionMillis: Infinity,
+    retentionBytes: Infinity,
+    compactMillis: -1,
+    ...settings,
+  });
+  const reading = { catalog, objects, symbols: new RecentCache(1 << 24) };
+  const slice = ({ selector = '', ...rest } = {}) => ({
+    ...ALL_TIME,
+    kind: 'cpu',
+    selector: parseSelector(selector),
+    ...rest,
+  });
+  const store = {
+    ...{ bucket, path, catalog, objects, upkeep, problems },
+    ingest: createIngest({
+      ...{
+        bucket,
+        history,
+        announce() {},
+        threads: CALLING_THREAD,
+        maxProfileBytes: 1 << 26,
+        metrics: new Registry(),
+      },
+      pgoSelector: parseSelector(settings.pgoSelector ?? ''),
+    }),
+    step: () => upkeep.step(Infinity),
+    async settle() {
+      while ((await store.step()) !== 'idle');
+    },
+    merge: (query, signal) => mergeSlice({ ...reading, signal }, slice(query)),
+    timeline: (query) => timelineOf(reading, slice(query)),
+    series: (query) => listSeries(reading, slice(query)),
+    list: (query) => listProfiles(reading, slice({ limit: 1e6, order: 'oldest', ...query })),
+    read: (id) => readProfile(reading, id),
+    /** One column of a merge, by stack. */
+    async counts(query, column = 0) {
+      const merged = await store.merge(query);
+      return merged && countsOf(encodeProfile(merged.profile), column);
+    },
+    keys: async (folder = '_history/') => (await listAll(bucket, folder)).map(({ key }) => key).sort(),
+  };
+  return store;
+}
+
+/** A profile's samples in a form that does not depend on their order or on how they are numbered. */
+export function samplesOf(profile) {
+  const sums = new Map();
+  for (const { stack, labels, values } of readSamples(profile)) {
+    const frames = stack.map((at) =>
+      [at.name, at.file, at.line, at.startLine, at.inlined, at.address, at.mapping?.buildId].join(' '),
+    );
+    const key = `${frames.join(' < ')} {${labels.map(({ key, value, unit }) => `${key}=${value}${unit}`).sort()}}`;
+    sums.set(
+      key,
+      values.map((value, at) => value + (sums.get(key)?.[at] ?? 0n)),
+    );
+  }
+  return [...sums]
+    .filter(([, values]) => values.some(Boolean))
+    .map(([key, values]) => `${key}: ${values}`)
+    .sort();
+}
