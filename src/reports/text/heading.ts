@@ -48,6 +48,7 @@ export function graphHeading(view: View, graph: Graph, show: ShowValue, mentionE
   lines.push(
     `Showing nodes accounting for ${show(shown)}, ${percentage(shown, total).trim()} of ${show(total)} total`,
   );
+  if (total === 0n) return lines;
   const dropped = (count: number, noun: string, measure: string, fraction: number): string =>
     `Dropped ${count} ${noun}${count > 1 ? 's' : ''} (${measure} <= ${show(BigInt(Math.abs(Math.trunc(Number(total) * fraction))))})`;
   if (droppedNodes > 0) lines.push(dropped(droppedNodes, 'node', 'cum', trimming.nodeFraction));
