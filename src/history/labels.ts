@@ -15,6 +15,11 @@ const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   repository: ['git.repository_url', 'git_repository_url', 'service_repository'],
 };
 
+/** The name under which another tool's label is stored. */
+export function storedLabelName(name: string): string {
+  return Object.keys(OTHER_NAMES).find((own) => OTHER_NAMES[own].includes(name)) ?? name;
+}
+
 function checkText(what: string, text: string, maxBytes: number): void {
   const bytes = Buffer.byteLength(text);
   if (bytes > maxBytes) {

@@ -26,10 +26,10 @@ export function createGuard({ host, grants, allowAnonymous }: AccessSettings): G
   );
 }
 
-/** A Bearer token, or the password of Basic credentials, or their user name if there is no password. */
-function tokenOf({ authorization = '' }: IncomingHttpHeaders): string | undefined {
+/** A Bearer token, the password of Basic credentials (their user name if there is none), or Datadog's key. */
+function tokenOf({ authorization = '', 'dd-api-key': apiKey }: IncomingHttpHeaders): string | undefined {
   const [, scheme, credentials] = /^(bearer|basic) +(.+)$/i.exec(authorization) ?? [];
-  if (scheme?.toLowerCase() !== 'basic') return credentials;
+  if (scheme?.toLowerCase() !== 'basic') return credentials ?? apiKey?.toString();
   const [user, ...password] = Buffer.from(credentials, 'base64').toString().split(':');
   return password.join(':') || user;
 }

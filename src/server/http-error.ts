@@ -12,6 +12,16 @@ export class HttpError extends Error {
   }
 }
 
+/** The reply to a request that failed. The body is sent as JSON. */
+export interface Refusal {
+  readonly status: number;
+  readonly body: object;
+}
+
+export function plainRefusal({ status, message }: Pick<HttpError, 'status' | 'message'>): Refusal {
+  return { status, body: { message, code: status } };
+}
+
 export function tooBusy(cause: string): HttpError {
   return new HttpError(429, `${cause}; try again in a second`, { 'retry-after': '1' });
 }

@@ -9,13 +9,15 @@ import { MINUTE, SECOND } from '../text/duration.js';
 import { codeOf, InputError, messageOf } from '../text/errors.js';
 import { excerpt, redactUrl } from '../text/printable.js';
 import { type AccessSettings, createGuard } from './access.js';
-import { HttpError, toHttpError } from './http-error.js';
+import { HttpError, plainRefusal, type Refusal, toHttpError } from './http-error.js';
 import type { Scope } from './tokens.js';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
     /** What a token needs for the route. A route that does not say needs `admin`. */
     scope?: Scope | 'public';
+    /** Words a refusal for the clients of another tool, which decide by it whether to try again. */
+    refusal?: (error: HttpError) => Refusal;
   }
 }
 
@@ -35,14 +37,16 @@ export function createListener(settings: ListenerSettings): FastifyInstance {
   const { log, tls } = settings;
   const guard = createGuard(settings);
   const refuse = async (error: unknown, request: FastifyRequest, reply: FastifyReply): Promise<void> => {
-    const { status, message, headers } = toHttpError(error);
+    const httpError = toHttpError(error);
+    const { status, headers } = httpError;
     const level = status >= 500 ? 'error' : [404, 429].includes(status) ? 'debug' : 'warn';
     log[level](
       { method: request.method, path: redactUrl(request.url), status, error: messageOf(error) },
       'request failed',
     );
     await discardBody(request.raw);
-    reply.code(status).headers(headers).type('application/json').send({ message, code: status });
+    const refusal = (request.routeOptions.config?.refusal ?? plainRefusal)(httpError);
+    reply.code(refusal.status).headers(headers).type('application/json').send(refusal.body);
   };
   const app = fastify({
     ...(tls && { https: tls }),

@@ -1,0 +1,16 @@
+import type { FastifyInstance } from 'fastify';
+import { addDatadogRoutes } from './datadog.js';
+import { addQuerierRoutes } from './grafana/querier.js';
+import { addProfefeRoutes } from './profefe.js';
+import type { ProtocolSettings } from './protocol.js';
+import { addIngestRoutes } from './pyroscope/ingest.js';
+import { addPushRoute } from './pyroscope/push.js';
+
+/** The routes that docs/clients.md describes. */
+export function addOtherClientsRoutes(server: FastifyInstance, settings: ProtocolSettings): void {
+  addIngestRoutes(server, settings);
+  addPushRoute(server, settings);
+  addDatadogRoutes(server, settings);
+  addProfefeRoutes(server, settings);
+  addQuerierRoutes(server, settings);
+}

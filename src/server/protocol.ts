@@ -1,0 +1,78 @@
+// What the routes for other tools' clients have in common.
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { History, Labels, Slice } from '../history/history.js';
+import type { Threads } from '../system/threads.js';
+import { DAY } from '../text/duration.js';
+import type { BodyReader } from './body.js';
+import { HttpError, toHttpError } from './http-error.js';
+import type { Ingest } from './ingest.js';
+
+export interface ProtocolSettings {
+  readonly ingest: Ingest;
+  readonly readBody: BodyReader;
+  readonly threads: Threads;
+  readonly maxProfileBytes: number;
+  readonly history?: History;
+}
+
+export function historyOf({ history }: ProtocolSettings): History {
+  if (history) return history;
+  throw new HttpError(501, 'this server keeps no history; start it with --database-url');
+}
+
+/** The end allows for a client whose clock is ahead. */
+export const allTime = (): Pick<Slice, 'from' | 'to'> => ({ from: 0, to: Date.now() + DAY });
+
+export const queryOf = ({ url }: FastifyRequest): URLSearchParams =>
+  new URLSearchParams(url.replace(/^[^?]*/, ''));
+
+/** Aborted when the client goes away before it has its answer. */
+export function clientGone({ raw }: FastifyReply): AbortSignal {
+  const controller = new AbortController();
+  raw.once('close', () => {
+    if (!raw.writableEnded) controller.abort(new HttpError(499, 'the client went away'));
+  });
+  return controller.signal;
+}
+
+export function instanceOf(labels: Labels): string | undefined {
+  return labels.instance || labels.pod || labels.hostname || labels.host;
+}
+
+/** Splits each pair at its first separator. A pair without one has an empty value. */
+export function splitPairs(list: string, separator: string): [string, string][] {
+  return list
+    .split(',')
+    .map((pair): [string, string] => {
+      const [name, ...value] = pair.split(separator);
+      return [name.trim(), value.join(separator).trim()];
+    })
+    .filter(([name]) => name !== '');
+}
+
+/** For the clients that try again only after a 5xx, and would drop a profile on a 429. */
+export const busyAsUnavailable = (status: number): number => (status === 429 ? 503 : status);
+
+/**
+ * Stores the profiles of one request, going on past those that are refused, and then reports them.
+ * A failure that may pass is thrown at once, so that the client sends everything again: each upload
+ * must have an idempotency key.
+ */
+export async function storeEach(
+  profiles: readonly { readonly name: string; readonly store: () => Promise<unknown> }[],
+): Promise<void> {
+  const refusals: { name: string; error: HttpError }[] = [];
+  for (const { name, store } of profiles) {
+    try {
+      await store();
+    } catch (cause) {
+      const error = toHttpError(cause);
+      if (busyAsUnavailable(error.status) >= 500) throw cause;
+      refusals.push({ name, error });
+    }
+  }
+  if (refusals.length === 0) return;
+  const [{ name, error }] = refusals;
+  const stored = `stored ${profiles.length - refusals.length} of ${profiles.length} profiles`;
+  throw new HttpError(error.status, `${stored}; ${name}: ${error.message}`);
+}

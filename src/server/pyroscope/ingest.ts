@@ -1,0 +1,98 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { Kind } from '../../history/kinds.js';
+import { InputError, LimitError } from '../../text/errors.js';
+import { excerpt } from '../../text/printable.js';
+import { HttpError } from '../http-error.js';
+import type { Upload } from '../ingest.js';
+import { isMultipart, jsonPart, readForm } from '../multipart.js';
+import { type ProtocolSettings, queryOf } from '../protocol.js';
+import { parseName, parseTimeNanos } from './parameters.js';
+import { isFromGoTask, senderOf } from './series.js';
+import { stacksToPprofTask } from './stacks.js';
+
+const TEXT_FORMATS = ['folded', 'collapsed', 'groups', 'lines'];
+/** Clients that send text may end the app's name with what they measured. */
+const CLOCK_SUFFIX = /\.(cpu|itimer|wall)$/;
+const USUAL_SAMPLE_RATE = 100;
+
+/** Block and mutex profiles differ only in the names that the client would have their columns shown by. */
+function kindOf(config: Record<string, unknown> = {}): Kind | undefined {
+  const names = Object.values(config).map((column) => String(Object(column)['display-name']));
+  if (names.includes('goroutine_leak')) return 'goroutineleak';
+  return (['block', 'mutex'] as const).find((kind) => names.some((name) => name.startsWith(`${kind}_`)));
+}
+
+async function readPprof(
+  settings: ProtocolSettings,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<Pick<Upload, 'bytes' | 'kind' | 'skipPgo'>> {
+  const parts = isMultipart(request)
+    ? await readForm(settings, request, reply)
+    : [{ name: 'profile', bytes: await settings.readBody(request, reply) }];
+  const bytes = parts.find(({ name }) => name === 'profile')?.bytes;
+  if (!bytes) throw new InputError('the form needs a part named "profile"');
+  if (parts.some(({ name }) => name === 'prev_profile')) {
+    throw new InputError('the part "prev_profile" is not supported; use github.com/grafana/pyroscope-go');
+  }
+  const spy = queryOf(request).get('spyName');
+  const isGo = spy
+    ? spy === 'gospy'
+    : await settings.threads.run(isFromGoTask, { bytes, maxBytes: settings.maxProfileBytes });
+  return { bytes, kind: kindOf(jsonPart(parts, 'sample_type_config')), skipPgo: !isGo };
+}
+
+function periodOf(query: URLSearchParams): bigint {
+  if ((query.get('units') || 'samples') !== 'samples') {
+    throw new InputError('stacks in text must be samples of CPU or wall time; send other profiles as pprof');
+  }
+  const rate = Number(query.get('sampleRate') || 0);
+  if (!Number.isInteger(rate) || rate < 0 || rate > 1e9) {
+    throw new InputError('sampleRate must be a whole number of samples a second, such as 100');
+  }
+  return 1_000_000_000n / BigInt(rate || USUAL_SAMPLE_RATE);
+}
+
+function windowOf(query: URLSearchParams): Pick<Upload, 'time' | 'durationNanos'> {
+  const now = Date.now();
+  const [from, until] = ['from', 'until'].map((name) => parseTimeNanos(query.get(name) || 'now', now));
+  if (from <= 0n) return {};
+  const hasDuration = query.get('until') && until > from;
+  return { time: Number(from / 1_000_000n), durationNanos: hasDuration ? until - from : undefined };
+}
+
+/** The route to which Pyroscope's SDKs send. */
+export function addIngestRoutes(server: FastifyInstance, settings: ProtocolSettings): void {
+  const receive = async (request: FastifyRequest, reply: FastifyReply): Promise<string> => {
+    const query = queryOf(request);
+    const { app, labels } = parseName(query.get('name') ?? '');
+    const format = query.get('format') || (isMultipart(request) ? 'pprof' : 'folded');
+    const key = request.headers['idempotency-key'];
+    const shared = {
+      ...windowOf(query),
+      counters: 'delta',
+      // A pprof holds its exact time, but two processes may well send the same text for the same seconds.
+      idempotencyKey: key || format === 'pprof' ? JSON.stringify(['pyroscope', request.url, key]) : undefined,
+    } as const;
+    try {
+      if (format === 'pprof') {
+        await settings.ingest({ ...shared, ...senderOf(labels, app), ...(await readPprof(settings, request, reply)) });
+      } else if (TEXT_FORMATS.includes(format)) {
+        const bytes = await settings.threads.run(stacksToPprofTask, {
+          period: periodOf(query),
+          clock: app.endsWith('.wall') ? 'wall' : 'cpu',
+          isLines: format === 'lines',
+          maxBytes: settings.maxProfileBytes,
+          bytes: await settings.readBody(request, reply),
+        });
+        await settings.ingest({ ...shared, ...senderOf(labels, app.replace(CLOCK_SUFFIX, '')), bytes, skipPgo: true });
+      } else {
+        throw new InputError(`the format "${excerpt(format)}" is not supported; send pprof, folded or lines`);
+      }
+    } catch (error) {
+      throw error instanceof InputError && !(error instanceof LimitError) ? new HttpError(422, error.message) : error;
+    }
+    return '';
+  };
+  for (const path of ['/ingest', '/pyroscope/ingest']) server.post(path, { config: { scope: 'ingest' } }, receive);
+}
