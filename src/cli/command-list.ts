@@ -40,6 +40,16 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       summary: 'List the apps, or with REGEX SOURCE the cost of each line',
       load: () => import('./commands/list.js'),
     },
+    {
+      name: 'get',
+      summary: 'List the apps, profiles or labels in history',
+      load: () => import('./commands/get.js'),
+    },
+    {
+      name: 'query',
+      summary: 'Save the merge of a slice of history',
+      load: () => import('./commands/query.js'),
+    },
     { name: 'delete', summary: "Delete an app's profile", load: () => import('./commands/delete.js') },
     { name: 'clean', summary: 'Delete old or large profiles', load: () => import('./commands/clean.js') },
   ],

@@ -10,6 +10,9 @@ export interface ConnectionFlags {
   readonly apiTimeout: number;
 }
 
+/** The only flags that are also variables in a command whose other flags say what to read or delete. */
+export const CONNECTION_VARIABLES = ['apiUrl', 'token', 'tlsCa', 'apiTimeout', 'logLevel'];
+
 /** The flags of every command that talks to a server. */
 export function addConnectionOptions(command: Command): Command {
   return command

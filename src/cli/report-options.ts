@@ -8,6 +8,7 @@ import { pairViews, subtractBase, type ViewPair } from '../reports/subtract.js';
 import { applyFilters, type Filters, makeView, type View } from '../reports/view.js';
 import { InputError } from '../text/errors.js';
 import { countOption, parsedOption } from './options.js';
+import { timeOption } from './query-options.js';
 import { addSourceOptions, loadBase, loadSources, type SourceFlags } from './sources.js';
 import { printWarning } from './terminal.js';
 
@@ -79,7 +80,10 @@ export function addViewOptions(command: Command): Command {
     .option('--drop <regex>', 'cut stacks at matching functions')
     .option('--keep <regex>', 'exceptions to --drop')
     .optionsGroup('Sources:');
-  return addSourceOptions(command).optionsGroup('Options:');
+  return addSourceOptions(command)
+    .addOption(timeOption('--base-from <time>', "the start of a base selector's own range"))
+    .addOption(timeOption('--base-to <time>', 'its end (default: --to)'))
+    .optionsGroup('Options:');
 }
 
 /** The sources and flags of a report on one profile. */

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { listProfileFiles, type ProfileFile } from '../formats/list-files.js';
 import { isTargetUrl, parseTargetUrl } from '../formats/live/target-url.js';
@@ -10,15 +11,18 @@ import { formatBytes } from '../text/bytes.js';
 import { MINUTE } from '../text/duration.js';
 import { blame, InputError, LimitError } from '../text/errors.js';
 import { redactUrl } from '../text/printable.js';
-import { addConnectionOptions, type ConnectionFlags } from './connection-options.js';
+import { addConnectionOptions, CONNECTION_VARIABLES, type ConnectionFlags } from './connection-options.js';
 import { durationOption, maxProfileSizeOption } from './options.js';
+import { addQueryOptions, type QueryFlags } from './query-options.js';
 import { printWarning, progressBar } from './terminal.js';
 import { readVariables } from './variables.js';
 
 const STDIN = 'standard input';
 const MAX_URLS = 256;
 
-export interface SourceFlags extends ConnectionFlags {
+export interface SourceFlags extends ConnectionFlags, QueryFlags {
+  readonly baseFrom?: string;
+  readonly baseTo?: string;
   readonly maxProfileSize: number;
   readonly fetchTimeout?: number;
   readonly symbolsFrom?: string;
@@ -32,6 +36,7 @@ type Part = { readonly name: string } & (
   | { readonly kind: 'files'; readonly files: ProfileFile[] }
   | { readonly kind: 'url'; readonly url: URL }
   | { readonly kind: 'stdin' }
+  | { readonly kind: 'selector' }
 );
 
 interface Loaded {
@@ -40,8 +45,8 @@ interface Loaded {
 }
 
 export function addSourceOptions(command: Command): Command {
-  readVariables(command, ['apiUrl', 'token', 'tlsCa', 'apiTimeout', 'logLevel']);
-  return addConnectionOptions(command)
+  readVariables(command, CONNECTION_VARIABLES);
+  return addConnectionOptions(addQueryOptions(command))
     .addOption(maxProfileSizeOption())
     .addOption(
       durationOption('--fetch-timeout <duration>', 'how long to wait for a URL, beyond its ?seconds=', '1m'),
@@ -49,10 +54,15 @@ export function addSourceOptions(command: Command): Command {
     .option('--symbols-from <url>', 'name bare addresses by asking this running copy of the same build');
 }
 
+/** A file that exists wins. Without braces, only a word that could name nothing but an app or a folder is one. */
+function isSelector(source: string): boolean {
+  return /^([^{}]*\{.*\}\s*|[^{}./\\]*\{.*|\w[\w-]*)$/s.test(source) && !existsSync(source);
+}
+
 /** Finds every file first, so that a mistyped path does not cost a 30-second capture. */
 function planParts(sources: readonly string[], output: string | undefined): Part[] {
   if (sources.length === 0)
-    throw new InputError('name a profile: a file, a folder, a URL, or - for standard input');
+    throw new InputError('name a profile: a file, a folder, a URL, a selector, or - for standard input');
   if (sources.indexOf('-') !== sources.lastIndexOf('-')) {
     throw new InputError(`${STDIN} can be read only once; name - once`);
   }
@@ -63,6 +73,12 @@ function planParts(sources: readonly string[], output: string | undefined): Part
     else if (isTargetUrl(source)) {
       const url = parseTargetUrl(source);
       parts.push({ kind: 'url', name: redactUrl(url), url });
+    } else if (isSelector(source)) parts.push({ kind: 'selector', name: source });
+    else if (/^[\w.-]+(=|!~)[^/\\]*$/.test(source) && !existsSync(source)) {
+      // A shell makes two words of shop{a=1,b=2}, and drops the braces.
+      throw new InputError(
+        `${source}: no such file or folder; if it is a selector, write it in single quotes, like 'shop{env="prod"}'`,
+      );
     } else if (last?.kind === 'files')
       for (const file of listProfileFiles([source], output)) last.files.push(file);
     else parts.push({ kind: 'files', name: source, files: listProfileFiles([source], output) });
@@ -77,13 +93,17 @@ async function readStdin(maxBytes: number): Promise<Uint8Array> {
   throw new LimitError(`${STDIN} is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`);
 }
 
-async function loadLocal(part: Part, flags: SourceFlags): Promise<Loaded> {
+async function loadPart(part: Part, flags: SourceFlags, signal: AbortSignal): Promise<Loaded> {
   const maxBytes = flags.maxProfileSize;
   const options: ParseOptions = {
     maxBytes,
     onWarning: printWarning,
     willResolveAddresses: !!flags.symbolsFrom,
   };
+  if (part.kind === 'selector') {
+    const { fetchSource } = await import('./selector-sources.js');
+    return { profile: await readProfile(part.name, await fetchSource(part.name, flags, signal), options) };
+  }
   if (part.kind !== 'files') return { profile: await readProfile(STDIN, await readStdin(maxBytes), options) };
   const { files } = part;
   if (files.length === 1) {
@@ -115,10 +135,10 @@ async function loadParts(parts: readonly Part[], flags: SourceFlags): Promise<Lo
     timeoutMillis: flags.fetchTimeout ?? MINUTE,
     signal: stop.signal,
   };
-  const loadAllLocal = async (): Promise<Loaded[]> => {
+  const loadOthers = async (): Promise<Loaded[]> => {
     const all: Loaded[] = [];
     for (const part of parts.filter(({ kind }) => kind !== 'url')) {
-      const loaded = await loadLocal(part, flags);
+      const loaded = await loadPart(part, flags, stop.signal);
       const named = symbolTarget && (await live?.borrowSymbols(loaded.profile, symbolTarget, limits));
       all.push({ ...loaded, profile: named ?? loaded.profile });
     }
@@ -126,9 +146,9 @@ async function loadParts(parts: readonly Part[], flags: SourceFlags): Promise<Lo
   };
   try {
     const fetching = live && urls.length > 0 ? live.fetchProfiles(urls, limits) : [];
-    const [fetched, local] = await Promise.all([fetching, loadAllLocal()]);
+    const [fetched, others] = await Promise.all([fetching, loadOthers()]);
     return parts.map(({ kind }) =>
-      kind === 'url' ? { profile: fetched.shift() as Profile } : (local.shift() as Loaded),
+      kind === 'url' ? { profile: fetched.shift() as Profile } : (others.shift() as Loaded),
     );
   } finally {
     stop.abort();
@@ -173,5 +193,9 @@ export async function loadSources(sources: readonly string[], flags: SourceFlags
 
 /** As `loadSources`, for the side of a comparison that is the base. */
 export function loadBase(sources: readonly string[], flags: SourceFlags): Promise<Profile> {
-  return loadSources(sources, flags);
+  const { baseFrom, baseTo } = flags;
+  const hasOwnRange = baseFrom !== undefined || baseTo !== undefined;
+  if (hasOwnRange && !sources.some(isSelector))
+    throw new InputError('--base-from and --base-to are for a base that is a selector');
+  return loadSources(sources, hasOwnRange ? { ...flags, from: baseFrom, to: baseTo ?? flags.to } : flags);
 }

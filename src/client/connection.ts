@@ -1,3 +1,5 @@
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
 import { Agent, type Dispatcher, EnvHttpProxyAgent, request } from 'undici';
 import { explainNetworkError, parseHttpUrl, readReply } from '../system/http.js';
 import { isLoopback } from '../system/loopback.js';
@@ -40,13 +42,16 @@ export class ApiError extends InputError {
     message: string,
     readonly status?: number,
     readonly retryAfterMillis?: number,
+    /** A 404 that is not in our words, so the server does not know the route at all. */
+    readonly isUnknownRoute = false,
   ) {
     super(message);
   }
 
   /** Whether the same request may succeed later. */
   get isTemporary(): boolean {
-    return this.status === undefined || this.status === 408 || this.status === 429 || this.status >= 500;
+    const { status } = this;
+    return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
   }
 }
 
@@ -65,6 +70,7 @@ export function connect(options: ConnectionOptions): Connection {
     throw new InputError('the token has a line break or another character that a header cannot hold');
   const headers = {
     'user-agent': `hotedge/${VERSION}`,
+    'accept-encoding': 'gzip',
     ...credentials,
     ...(token && { authorization: `Bearer ${token}` }),
   };
@@ -85,14 +91,16 @@ export function connect(options: ConnectionOptions): Connection {
         headers: { ...headers, ...rest.headers },
         dispatcher,
       });
-      const { bytes, isWhole } = await readReply(reply.body, MAX_REPLY_BYTES);
+      const { bytes: sent, isWhole } = await readReply(reply.body, MAX_REPLY_BYTES);
       if (!isWhole)
         throw new LimitError(
           `the reply from ${base} is larger than the limit of ${formatBytes(MAX_REPLY_BYTES)}`,
         );
+      const isEncoded = reply.headers['content-encoding'] === 'gzip';
+      const bytes = isEncoded ? await promisify(gunzip)(sent, { maxOutputLength: MAX_REPLY_BYTES }) : sent;
       if (reply.statusCode >= 200 && reply.statusCode < 300) return bytes;
       const retryAfter = Number(reply.headers['retry-after']) * SECOND || undefined;
-      throw new ApiError(refusalText(base, reply.statusCode, bytes), reply.statusCode, retryAfter);
+      throw refusalOf(base, reply.statusCode, bytes, retryAfter);
     } catch (error) {
       if (error instanceof InputError || rest.signal?.aborted) throw error;
       throw new ApiError(
@@ -133,13 +141,15 @@ export function connect(options: ConnectionOptions): Connection {
   };
 }
 
-function refusalText(base: string, status: number, body: Buffer): string {
+function refusalOf(base: string, status: number, body: Buffer, retryAfter?: number): ApiError {
   const text = body.subarray(0, 16_384).toString();
   try {
     const { message } = JSON.parse(text);
-    if (typeof message === 'string') return `${excerpt(message, 1000)} (HTTP ${status})`;
+    if (typeof message === 'string')
+      return new ApiError(`${excerpt(message, 1000)} (HTTP ${status})`, status, retryAfter);
   } catch {
     // Not our JSON, so a proxy or another program answered.
   }
-  return `${base} answered HTTP ${status} "${excerpt(text, 80)}"; check --api-url, and any proxy in between`;
+  const message = `${base} answered HTTP ${status} "${excerpt(text, 80)}"; check --api-url, and any proxy in between`;
+  return new ApiError(message, status, retryAfter, status === 404);
 }

@@ -1,6 +1,5 @@
 // The calls of autopgo's API.
-import { randomUUID } from 'node:crypto';
-import { checkAppName } from '../pgo/app-name.js';
+import { checkAppName, toAppName } from '../pgo/app-name.js';
 import { ApiError, type Connection } from './connection.js';
 
 export interface PublishedProfile {
@@ -11,31 +10,14 @@ export interface PublishedProfile {
   readonly lastModified: string;
 }
 
-export interface UploadOptions {
-  /** Uploads with the same key and content count once. The default is a new key for each call. */
-  readonly idempotencyKey?: string;
-  readonly signal?: AbortSignal;
-}
-
-export interface UploadReceipt {
-  readonly key: string;
-  readonly warnings?: readonly string[];
-}
-
-const pathOf = (app: string): string => `/api/profile/${checkAppName(app)}`;
-
-export function uploadProfile(
+/** The CPU profiles of `Shop.API` feed the default.pgo of `shop-api`. */
+export function downloadProfile(
   connection: Connection,
   app: string,
-  body: Uint8Array,
-  { idempotencyKey = randomUUID(), signal }: UploadOptions = {},
-): Promise<UploadReceipt> {
-  const headers = { 'content-type': 'application/octet-stream', 'idempotency-key': idempotencyKey };
-  return connection.sendForJson({ method: 'POST', path: pathOf(app), headers, body, signal });
-}
-
-export function downloadProfile(connection: Connection, app: string): Promise<Uint8Array> {
-  return connection.send({ method: 'GET', path: pathOf(app) });
+  signal?: AbortSignal,
+): Promise<Uint8Array> {
+  const name = /[a-z0-9]/i.test(app) ? toAppName(app) : checkAppName(app);
+  return connection.send({ method: 'GET', path: `/api/profile/${name}`, signal });
 }
 
 export async function listPublishedProfiles(connection: Connection): Promise<PublishedProfile[]> {
@@ -49,5 +31,5 @@ export async function listPublishedProfiles(connection: Connection): Promise<Pub
 }
 
 export async function deleteProfile(connection: Connection, app: string): Promise<void> {
-  await connection.send({ method: 'DELETE', path: pathOf(app) });
+  await connection.send({ method: 'DELETE', path: `/api/profile/${checkAppName(app)}` });
 }

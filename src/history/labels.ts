@@ -53,3 +53,10 @@ export function seriesLabels(app: string, instance: string | undefined, given: L
   }
   return Object.fromEntries([...labels].sort(([a], [b]) => (a < b ? -1 : 1)));
 }
+
+/** Reads `name=value`. */
+export function splitLabel(text: string): [name: string, value: string] {
+  const at = text.indexOf('=');
+  if (at > 0) return [text.slice(0, at), text.slice(at + 1)];
+  throw new InputError(`"${excerpt(text)}" is not a label; write it like env=prod`);
+}

@@ -8,7 +8,19 @@ import { formatDuration, SECOND } from '../text/duration.js';
 import { excerpt } from '../text/printable.js';
 import type { Target } from './targets.js';
 
-export type FailureKind = 'busy' | 'unreachable' | 'timeout' | 'write-timeout' | 'bad-reply';
+export const SCRAPED_KINDS = [
+  'cpu',
+  'heap',
+  'goroutine',
+  'block',
+  'mutex',
+  'threadcreate',
+  'goroutineleak',
+] as const;
+
+export type ScrapedKind = (typeof SCRAPED_KINDS)[number];
+
+export type FailureKind = 'absent' | 'busy' | 'unreachable' | 'timeout' | 'write-timeout' | 'bad-reply';
 
 export class CaptureError extends Error {
   constructor(
@@ -53,16 +65,28 @@ function explainStatus(status: number, body: Buffer): CaptureError {
   return new CaptureError('bad-reply', `the target answered HTTP ${status} "${text}"; ${remedy}`);
 }
 
-/** Takes a CPU profile. Whether the bytes are a sound one is for ingest to find out. */
-export async function captureCpu(
+/** The other kinds are beside the CPU profile. With `seconds`, Go would subtract the memory in use as well. */
+function urlOf(target: Target, kind: ScrapedKind, seconds: number): URL {
+  const url = new URL(target.url);
+  if (kind === 'cpu') url.searchParams.set('seconds', String(seconds));
+  else {
+    url.pathname = url.pathname.replace(/[^/]*\/?$/, kind);
+    for (const name of ['seconds', 'debug']) if (url.searchParams.has(name)) url.searchParams.delete(name);
+  }
+  return url;
+}
+
+/** Takes a profile, which lasts `seconds` if it is of CPU. Whether the bytes are sound is for ingest to find out. */
+export async function capture(
   target: Target,
+  kind: ScrapedKind,
   seconds: number,
   settings: CaptureSettings,
 ): Promise<Uint8Array> {
   const { dispatcher, graceMillis, maxBytes } = settings;
-  const url = new URL(target.url);
-  url.searchParams.set('seconds', String(seconds));
-  const limitMillis = seconds * SECOND + graceMillis;
+  const url = urlOf(target, kind, seconds);
+  const isCpu = kind === 'cpu';
+  const limitMillis = (isCpu ? seconds * SECOND : 0) + graceMillis;
   const giveUp = new AbortController();
   const abort = (): void => giveUp.abort();
   const timer = setTimeout(abort, limitMillis);
@@ -72,6 +96,7 @@ export async function captureCpu(
     const headers = { 'user-agent': `hotedge/${VERSION}`, ...target.headers };
     const { statusCode, body } = await request(url, { dispatcher, headers, signal: giveUp.signal });
     const { bytes, isWhole } = await readReply(body, maxBytes);
+    if (statusCode === 404 && !isCpu) throw new CaptureError('absent', `the target has no ${kind} profile`);
     if (statusCode !== 200) throw explainStatus(statusCode, bytes);
     if (!isWhole) {
       throw new CaptureError(
@@ -89,12 +114,12 @@ export async function captureCpu(
     if (giveUp.signal.aborted) {
       throw new CaptureError(
         'timeout',
-        `timed out: no profile came within ${formatDuration(limitMillis)} for a capture of ${seconds}s; ` +
+        `timed out: no profile came within ${formatDuration(limitMillis)}${isCpu ? ` for a capture of ${seconds}s` : ''}; ` +
           'the service may be stuck or overloaded, or needs a longer --scrape-timeout',
       );
     }
     const remedy =
-      performance.now() - startedAt > SECOND
+      isCpu && performance.now() - startedAt > SECOND
         ? 'if the service is up, its WriteTimeout or a proxy may have cut the capture short; try a lower --duration'
         : 'check that the service is running and serves net/http/pprof there';
     throw new CaptureError('unreachable', `${explainNetworkError(error)}; ${remedy}`);

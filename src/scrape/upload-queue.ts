@@ -1,5 +1,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { ApiError } from '../client/connection.js';
+import type { Labels } from '../history/history.js';
+import type { Kind } from '../history/kinds.js';
 import type { Log } from '../system/log.js';
 import { backoffMillis, sleep } from '../system/pacing.js';
 import { KiB } from '../text/bytes.js';
@@ -13,6 +15,12 @@ const OVERHEAD_BYTES = KiB;
 
 export interface Capture {
   readonly app: string;
+  readonly kind: Kind;
+  readonly instance: string;
+  readonly labels: Labels;
+  /** When it began, in Unix milliseconds. It may wait long in the queue. */
+  readonly time: number;
+  readonly counters: 'cumulative';
   readonly bytes: Uint8Array;
   readonly idempotencyKey: string;
   /** For the log. */
@@ -20,7 +28,7 @@ export interface Capture {
 }
 
 export type Deliver = (
-  capture: Capture,
+  capture: Omit<Capture, 'target'>,
   signal: AbortSignal,
 ) => Promise<{ readonly warnings?: readonly string[] }>;
 
@@ -34,7 +42,7 @@ export interface QueueSettings {
 /** Only a fault of the profile itself is final. A wrong token or route can be mended on the server's side. */
 function isFinal(error: unknown): boolean {
   return error instanceof ApiError
-    ? [400, 413, 422].includes(error.status ?? 0)
+    ? [400, 413, 422, 501].includes(error.status ?? 0)
     : error instanceof InputError;
 }
 
@@ -121,10 +129,11 @@ export class UploadQueue {
   /** Returns how long to wait before the next delivery. */
   private async deliver(capture: Capture): Promise<number> {
     const { log } = this.settings;
-    const { app, target } = capture;
+    const { target, ...upload } = capture;
+    const { app, kind } = upload;
     try {
-      const { warnings = [] } = await this.settings.deliver(capture, this.giveUp.signal);
-      log.debug({ app, target, bytes: capture.bytes.length }, 'uploaded a profile');
+      const { warnings = [] } = await this.settings.deliver(upload, this.giveUp.signal);
+      log.debug({ app, target, kind, bytes: capture.bytes.length }, 'uploaded a profile');
       if (this.problem) log.info({ queued: this.length }, 'the server is taking profiles again');
       if (warnings.length > 0 && !this.warned.has(app)) {
         this.warned.add(app);
@@ -139,7 +148,7 @@ export class UploadQueue {
         return backoffMillis(++this.failures, SECOND / 4, 5 * SECOND);
       }
       this.dropped.inc({ reason: 'refused' });
-      log.error({ app, target, error: messageOf(error) }, 'the server refused a profile');
+      log.error({ app, target, kind, error: messageOf(error) }, 'the server refused a profile');
     }
     this.problem = undefined;
     this.failures = 0;

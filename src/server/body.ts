@@ -61,7 +61,8 @@ export function createBodyReader(maxBytes: number): BodyReader {
       };
       reply.raw.once('close', () => fail(cutOff()));
       gunzip?.on('error', ({ message }) =>
- fail(new HttpError(400, `the body is not gzip, as its Content-Encoding says (${message})`)));
+        fail(new HttpError(400, `the body is not gzip, as its Content-Encoding says (${message})`)),
+      );
       source.on('data', keep).once('end', () => resolve(Buffer.concat(chunks.splice(0))));
       raw.once('error', () => fail(cutOff()));
     });

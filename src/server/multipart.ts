@@ -1,8 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { defineTask } from '../system/threads.js';
+import { MiB } from '../text/bytes.js';
 import { decodeText } from '../text/decode.js';
 import { InputError, LimitError, messageOf } from '../text/errors.js';
-import { MiB } from '../text/bytes.js';
 import type { ProtocolSettings } from './protocol.js';
 
 const MAX_PARTS = 64;
@@ -31,7 +31,9 @@ const splitFormTask = defineTask(
         })
         .on('partsLimit', () => reject(new LimitError(`a form may have ${MAX_PARTS} parts; send fewer`)))
         .on('error', reject)
-        .on('finish', () => resolve(parts.map(({ name, chunks }) => ({ name, bytes: Buffer.concat(chunks) }))))
+        .on('finish', () =>
+          resolve(parts.map(({ name, chunks }) => ({ name, bytes: Buffer.concat(chunks) }))),
+        )
         .end(body);
     }).catch((error) => {
       if (error instanceof InputError) throw error;
@@ -56,7 +58,8 @@ export async function readForm(
 export function jsonPart(parts: readonly Part[], name: string): Record<string, unknown> | undefined {
   const bytes = parts.find((part) => part.name === name)?.bytes;
   if (!bytes) return undefined;
-  if (bytes.length > MAX_JSON_BYTES) throw new LimitError(`the part "${name}" may have ${MAX_JSON_BYTES} bytes`);
+  if (bytes.length > MAX_JSON_BYTES)
+    throw new LimitError(`the part "${name}" may have ${MAX_JSON_BYTES} bytes`);
   try {
     return Object(JSON.parse(decodeText(bytes)));
   } catch (error) {

@@ -24,7 +24,16 @@ import {
   splitPairs,
 } from './protocol.js';
 
-const TYPES: readonly Kind[] = ['cpu', 'heap', 'block', 'mutex', 'goroutine', 'threadcreate', 'other', 'trace'];
+const TYPES: readonly Kind[] = [
+  'cpu',
+  'heap',
+  'block',
+  'mutex',
+  'goroutine',
+  'threadcreate',
+  'other',
+  'trace',
+];
 const MAX_LISTED = 20_000;
 const MAX_BYTES_MERGED_BY_ID = 64 * MiB;
 
@@ -48,13 +57,17 @@ function timeOf(query: URLSearchParams, name: string): number {
   const text = required(query, name);
   const time = Date.parse(`${text}Z`);
   if (!Number.isNaN(time) && new Date(time).toISOString() === `${text}.000Z`) return time;
-  throw new InputError(`"${name}" is "${excerpt(text)}"; write it in UTC with no zone, like 2026-01-31T15:04:05`);
+  throw new InputError(
+    `"${name}" is "${excerpt(text)}"; write it in UTC with no zone, like 2026-01-31T15:04:05`,
+  );
 }
 
 /** profefe's clients escape names and values once more than the URL needs. */
 function labelsOf(query: URLSearchParams): Labels {
   const pairs = splitPairs(query.get('labels') ?? '', '=');
-  return Object.fromEntries(pairs.map((pair) => pair.map((text) => percentDecode(text.replaceAll('+', ' ')))));
+  return Object.fromEntries(
+    pairs.map((pair) => pair.map((text) => percentDecode(text.replaceAll('+', ' ')))),
+  );
 }
 
 function sliceOf(query: URLSearchParams): Slice {
@@ -67,7 +80,11 @@ function sliceOf(query: URLSearchParams): Slice {
 }
 
 /** The newest `limit` profiles, oldest first. */
-async function listNewest(history: History, query: URLSearchParams, signal: AbortSignal): Promise<ProfileEntry[]> {
+async function listNewest(
+  history: History,
+  query: URLSearchParams,
+  signal: AbortSignal,
+): Promise<ProfileEntry[]> {
   const asked = Number(query.get('limit'));
   if (!Number.isInteger(asked) || asked < 0) throw new InputError('"limit" must be a whole number');
   const limit = Math.min(asked || Number.POSITIVE_INFINITY, MAX_LISTED + 1);
@@ -96,7 +113,11 @@ function sendFile(reply: FastifyReply, name: string, bytes: Uint8Array): Uint8Ar
 
 const encodeMergeTask = defineTask(
   import.meta.url,
-  function encodeMerge({ merges: [merge] }: { merges: readonly (MergedSlice | undefined)[] }): Uint8Array | undefined {
+  function encodeMerge({
+    merges: [merge],
+  }: {
+    merges: readonly (MergedSlice | undefined)[];
+  }): Uint8Array | undefined {
     return merge && encodeProfile(merge.profile);
   },
 );
@@ -135,14 +156,18 @@ export function addProfefeRoutes(server: FastifyInstance, settings: ProtocolSett
   });
 
   server.get('/api/0/profiles', read, async (request, reply) => {
-    return success((await listNewest(historyOf(settings), queryOf(request), clientGone(reply))).map(describe));
+    return success(
+      (await listNewest(historyOf(settings), queryOf(request), clientGone(reply))).map(describe),
+    );
   });
 
   server.get('/api/0/profiles/merge', read, async (request, reply) => {
     const [history, query, signal] = [historyOf(settings), queryOf(request), clientGone(reply)];
     const { kind, ...slice } = sliceOf(query);
-    if (!kind || kind === 'trace') throw new HttpError(405, 'a merge needs a "type", and traces cannot be merged');
-    const from = Number(query.get('limit')) === 0 ? slice.from : (await listNewest(history, query, signal))[0].time;
+    if (!kind || kind === 'trace')
+      throw new HttpError(405, 'a merge needs a "type", and traces cannot be merged');
+    const from =
+      Number(query.get('limit')) === 0 ? slice.from : (await listNewest(history, query, signal))[0].time;
     const bytes = await history.report([{ ...slice, kind, from }], encodeMergeTask, undefined, signal);
     if (!bytes) throw nothingFound();
     return sendFile(reply, 'pprof.pb.gz', bytes);

@@ -15,7 +15,7 @@ import { readSamples } from '../../src/profile/samples.js';
 import { createIngest } from '../../src/server/ingest.js';
 import { RecentCache } from '../../src/system/recent.js';
 import { CALLING_THREAD } from '../../src/system/threads.js';
-import { countsOf } from '../support/cpu.js';
+import { countsOf, cpuProfile } from '../support/cpu.js';
 import { scratchDir } from '../support/tools.js';
 
 export const T0 = Date.UTC(2025, 2, 1);
@@ -98,4 +98,29 @@ export function samplesOf(profile) {
     .filter(([, values]) => values.some(Boolean))
     .map(([key, values]) => `${key}: ${values}`)
     .sort();
+}
+
+export const nanos = (millis) => BigInt(millis) * 1_000_000n;
+
+/** A heap profile from `{ stack: [allocated, in use] }`. */
+export function heapAt(time, stacks, durationNanos = 0n) {
+  const sampleTypes = ['alloc_space', 'inuse_space'].map((type) => ({ type, unit: 'bytes' }));
+  const header = {
+    sampleTypes,
+    periodType: { type: 'space', unit: 'bytes' },
+    timeNanos: nanos(time),
+    durationNanos,
+  };
+  const places = Object.fromEntries(Object.keys(stacks).map((stack, at) => [stack, at]));
+  return cpuProfile(places, {
+    header,
+    labels: [{ key: 'bytes', value: 64 }],
+    values: (at) => Object.values(stacks)[at],
+  });
+}
+
+export function goroutinesAt(time, counts) {
+  const type = { type: 'goroutine', unit: 'count' };
+  const header = { sampleTypes: [type], periodType: type, timeNanos: nanos(time), durationNanos: 0n };
+  return cpuProfile(counts, { header, values: (count) => [count] });
 }

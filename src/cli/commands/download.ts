@@ -3,12 +3,10 @@ import type { Command } from 'commander';
 import { ApiError } from '../../client/connection.js';
 import { downloadProfile } from '../../client/pgo.js';
 import { startLineWarning } from '../../pgo/cpu-profile.js';
-import { decodeProfile } from '../../profile/decode.js';
-import type { Profile } from '../../profile/model.js';
 import { totalValues } from '../../profile/totals.js';
 import { formatBytes } from '../../text/bytes.js';
-import { blame } from '../../text/errors.js';
 import { addConnectionOptions, type ConnectionFlags, withConnection } from '../connection-options.js';
+import { decodeDownload } from '../decode-download.js';
 import { addExamples } from '../options.js';
 import { plural, printNote, printWarning, writeOutput } from '../terminal.js';
 import { readVariables } from '../variables.js';
@@ -54,13 +52,4 @@ async function download(app: string, flags: DownloadFlags): Promise<void> {
   if (warning) printWarning(warning);
   if (output !== '-')
     printNote(`Wrote ${output}: ${plural(samples, 'sample')}, ${formatBytes(bytes.length)}`);
-}
-
-/** A proxy's login page must not replace a good file. */
-function decodeDownload(bytes: Uint8Array): Profile {
-  try {
-    return decodeProfile(bytes, { maxBytes: Number.POSITIVE_INFINITY });
-  } catch (error) {
-    throw blame("the server's reply was not saved", error);
-  }
 }

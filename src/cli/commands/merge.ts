@@ -13,7 +13,7 @@ interface MergeFlags extends SourceFlags {
 
 export function define(command: Command): void {
   command
-    .argument('<source...>', 'profiles: files, folders, URLs, or - for standard input')
+    .argument('<source...>', 'profiles: files, folders, URLs, selectors, or - for standard input')
     .requiredOption('-o, --output <file>', 'where to write the gzipped pprof; - for standard output')
     .addOption(countOption('--threads <count>', 'the most threads to use (default: one for each core)'))
     .action(merge);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { uploadProfile } from '../../client/pgo.js';
+import { createUploader } from '../../client/uploader.js';
 import { InputError } from '../../text/errors.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
@@ -22,8 +22,7 @@ async function scrape(
     // The queue does the retrying.
     const connection = await connectWith(flags, { retries: 0 });
     process.onStop(connection.close);
-    setUpScraper(process, targets, flags, ({ app, bytes, idempotencyKey }, signal) =>
-      uploadProfile(connection, app, bytes, { idempotencyKey, signal }),
-    );
+    const { upload, acceptedKinds } = createUploader(connection);
+    setUpScraper(process, targets, flags, upload, acceptedKinds);
   });
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { openFileBucket } from '../../bucket/file.js';
+import { acceptedKinds } from '../../server/api/uploads.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
 import { addServerOptions, type ServerFlags, setUpServer } from '../components/server.js';
@@ -39,8 +40,8 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
-    const ingest = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
-    const scraper = setUpScraper(host, targets, flags, ingest);
+    const { ingest, history } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
+    const scraper = setUpScraper(host, targets, flags, ingest, async () => acceptedKinds(history));
     host.onReady((url) =>
       process.stdout.write(welcome(url, folder && flags.dataDir, scraper.targets, flags)),
     );

@@ -1,43 +1,68 @@
 import { buffer } from 'node:stream/consumers';
-import type { Command } from 'commander';
-import { uploadProfile } from '../../client/pgo.js';
+import { type Command, Option } from 'commander';
+import { createUploader } from '../../client/uploader.js';
 import { listProfileFiles } from '../../formats/list-files.js';
-import { checkAppName } from '../../pgo/app-name.js';
+import type { Labels } from '../../history/history.js';
+import type { Kind } from '../../history/kinds.js';
+import { seriesLabels } from '../../history/labels.js';
 import { MAX_PROFILE_BYTES } from '../../profile/limits.js';
 import { readLimitedFile } from '../../system/files.js';
 import { blame, InputError } from '../../text/errors.js';
 import { addConnectionOptions, type ConnectionFlags, withConnection } from '../connection-options.js';
+import { labelOption } from '../label-option.js';
 import { addExamples } from '../options.js';
+import { kindOption, timeOption } from '../query-options.js';
 import { printNote, printWarning } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
 interface UploadFlags extends ConnectionFlags {
   readonly app?: string;
+  readonly type?: Kind;
+  readonly label?: Labels;
+  readonly instance?: string;
+  readonly time?: string;
+  readonly counters?: 'delta' | 'cumulative';
 }
 
 export function define(command: Command): void {
   command
-    .argument('<file...>', 'profiles, folders of them, or - for standard input')
-    .option('-a, --app <name>', 'the app that they are from');
+    .argument('<file...>', 'profiles or execution traces, folders of them, or - for standard input')
+    .option('-a, --app <name>', 'the app that they are from')
+    .addOption(kindOption('what they measure (default: read from the content)'))
+    .addOption(labelOption('a label, like version=1.4.2; repeat it, or use commas'))
+    .option('--instance <name>', 'the pod or host that they are from')
+    .addOption(timeOption('--time <time>', 'when they were taken, if they do not say (default: now)'))
+    .addOption(
+      new Option(
+        '--counters <since>',
+        'what allocations and contention count (default: cumulative, given --instance and no duration)',
+      ).choices(['delta', 'cumulative']),
+    );
   readVariables(addConnectionOptions(command)).action(upload);
-  addExamples(command, 'hotedge upload cpu.pprof --app shop');
+  addExamples(
+    command,
+    'hotedge upload cpu.pprof --app shop',
+    'hotedge upload heap.pprof --app shop --instance shop-1 --label env=prod --label version=1.4.2',
+  );
 }
 
 async function upload(paths: string[], flags: UploadFlags): Promise<void> {
   if (flags.app === undefined) throw new InputError('say which app the profile is from, with --app NAME');
-  const app = checkAppName(flags.app);
+  const { app, type: kind, label: labels, instance, time, counters } = flags;
+  seriesLabels(app, instance, labels);
   const files = paths.flatMap((path) =>
     path === '-' ? path : listProfileFiles([path]).map((file) => file.path),
   );
   await withConnection(flags, async (connection) => {
+    const uploader = createUploader(connection);
     for (const file of files) {
       const bytes =
         file === '-' ? await buffer(process.stdin) : readLimitedFile(file, MAX_PROFILE_BYTES, 'compress it');
-      const { warnings = [] } = await uploadProfile(connection, app, bytes).catch((error) =>
-        Promise.reject(blame(file, error)),
-      );
+      const { warnings, id } = await uploader
+        .upload({ app, bytes, kind, labels, instance, time, counters })
+        .catch((error) => Promise.reject(blame(file, error)));
       for (const warning of warnings) printWarning(`${file}: ${warning}`);
-      printNote(`Uploaded ${file} to ${app}`);
+      printNote(`Uploaded ${file} to ${app}${id ? ` as ${id}` : ''}`);
     }
   });
 }

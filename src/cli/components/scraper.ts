@@ -1,14 +1,20 @@
 import type { Command } from 'commander';
+import type { Labels } from '../../history/history.js';
 import { checkAppName } from '../../pgo/app-name.js';
-import { Scraper } from '../../scrape/scraper.js';
+import { SCRAPED_KINDS, type ScrapedKind } from '../../scrape/capture.js';
+import { Scraper, type ScraperSettings } from '../../scrape/scraper.js';
 import { argumentTargets } from '../../scrape/targets.js';
 import { type Deliver, UploadQueue } from '../../scrape/upload-queue.js';
 import { InputError } from '../../text/errors.js';
+import { excerpt } from '../../text/printable.js';
+import { labelOption } from '../label-option.js';
 import { bytesOption, countOption, intervalOption, parsedOption } from '../options.js';
 import type { Process } from './process.js';
 
 export interface ScraperFlags {
   readonly app?: string;
+  readonly profiles: readonly ScrapedKind[];
+  readonly label?: Labels;
   readonly sampleSize: number;
   readonly frequency: number;
   readonly duration: number;
@@ -22,6 +28,18 @@ function parseMode(mode: string): string {
   throw new InputError('this release finds targets only in file mode; list them in a targets file');
 }
 
+function parseKinds(text: string): ScrapedKind[] {
+  const names = text
+    .toLowerCase()
+    .split(',')
+    .map((name) => name.trim());
+  const unknown = names.find((name) => name !== 'all' && !SCRAPED_KINDS.some((kind) => kind === name));
+  if (unknown === undefined)
+    return SCRAPED_KINDS.filter((kind) => names.includes(kind) || names.includes('all'));
+  const hint = unknown === 'allocs' ? ' (heap has the allocations too)' : '';
+  throw new InputError(`"${excerpt(unknown)}" is not one of ${SCRAPED_KINDS.join(', ')} and all${hint}`);
+}
+
 export function addScraperOptions(command: Command): Command {
   return command
     .argument('[target...]', 'NAME=URL, a URL, or a targets file, which is read again on SIGHUP')
@@ -33,6 +51,15 @@ export function addScraperOptions(command: Command): Command {
         checkAppName,
       ),
     )
+    .addOption(
+      parsedOption(
+        '--profiles <kinds>',
+        `what to take: all, or any of ${SCRAPED_KINDS.join(', ')}`,
+        parseKinds,
+        'cpu,heap,goroutine',
+      ),
+    )
+    .addOption(labelOption('a label for every target; repeat it, or use commas'))
     .addOption(
       countOption(
         '-s, --sample-size <count>',
@@ -63,12 +90,15 @@ export function setUpScraper(
   targets: readonly string[],
   flags: ScraperFlags,
   deliver: Deliver,
+  acceptedKinds: ScraperSettings['acceptedKinds'],
 ): Scraper {
   const { log, metrics } = host;
   const queue = new UploadQueue({ deliver, maxBytes: flags.queueSize, log, metrics });
   const scraper = new Scraper({
-    source: argumentTargets(targets, flags.app),
+    source: argumentTargets(targets, flags.app, flags.label),
     queue,
+    kinds: flags.profiles,
+    acceptedKinds,
     sampleSize: flags.sampleSize,
     frequencyMillis: flags.frequency,
     durationMillis: flags.duration,
@@ -78,10 +108,11 @@ export function setUpScraper(
     metrics,
   });
   // Neither makes the scraper unhealthy: restarting it would mend nothing, and would lose its queue.
-  const describeTargets = async (): Promise<string | undefined> =>
-    scraper.failingCount > 0
-      ? `${scraper.failingCount} of ${scraper.targets.length} failing; the log says why`
-      : undefined;
+  const describeTargets = async (): Promise<string | undefined> => {
+    const { statuses } = scraper;
+    const failing = statuses.filter(({ lastError }) => lastError).length;
+    return failing > 0 ? `${failing} of ${statuses.length} failing; the log says why` : undefined;
+  };
   const describeQueue = async (): Promise<string | undefined> =>
     queue.problem && `holding ${queue.length}; the log says why`;
   host.dependencies.push(

@@ -2,9 +2,12 @@ import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import type { Selector } from '../../history/history.js';
 import { parseSelector } from '../../history/selector.js';
+import type { HistoryStore } from '../../history/store.js';
+import { addApiRoutes } from '../../server/api/routes.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
 import { createBodyReader } from '../../server/body.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
+import { addOtherClientsRoutes } from '../../server/other-clients.js';
 import { openThreads } from '../../system/threads.js';
 import { maxUploadSizeOption, parsedOption } from '../options.js';
 import { addHistoryOptions, type HistoryFlags, setUpHistory } from './history.js';
@@ -32,7 +35,7 @@ export async function setUpServer(
   storage: Storage,
   flags: ServerFlags,
   backlog?: (app: string) => number,
-): Promise<Ingest> {
+): Promise<{ ingest: Ingest; history: HistoryStore | undefined }> {
   const { http, metrics, onStop } = host;
   const history = await setUpHistory(host, storage.bucket, flags);
   const threads = openThreads(Math.max(1, Math.min(MAX_INGEST_THREADS, availableParallelism() - 1)));
@@ -45,8 +48,9 @@ export async function setUpServer(
     history,
     pgoSelector: flags.pgoSelector,
   });
-  // `history` is undefined when it is off.
-  const routes = { ...storage, ingest, readBody: createBodyReader(flags.maxUploadSize), history };
+  const routes = { ...storage, ingest, history, threads, readBody: createBodyReader(flags.maxUploadSize) };
   addAutopgoRoutes(http, routes);
-  return ingest;
+  addApiRoutes(http, routes);
+  addOtherClientsRoutes(http, routes);
+  return { ingest, history };
 }

@@ -11,8 +11,8 @@ import {
 } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import {
-  FieldDescriptorProto_Label as FieldLabel,
   type FieldDescriptorProtoSchema,
+  FieldDescriptorProto_Label as FieldLabel,
   FieldDescriptorProto_Type as FieldType,
   FileDescriptorProtoSchema,
 } from '@bufbuild/protobuf/wkt';

@@ -2,7 +2,9 @@
 // `[]` marks a repeated one. Fields that are left out are skipped when they arrive.
 
 export const ENUMS = {
-  ProfileFormat: ['UNSPECIFIED', 'FLAMEGRAPH', 'TREE', 'DOT', 'PPROF'].map((name) => `PROFILE_FORMAT_${name}`),
+  ProfileFormat: ['UNSPECIFIED', 'FLAMEGRAPH', 'TREE', 'DOT', 'PPROF'].map(
+    (name) => `PROFILE_FORMAT_${name}`,
+  ),
   Aggregation: ['SUM', 'AVERAGE'].map((name) => `TIME_SERIES_AGGREGATION_TYPE_${name}`),
 } as const;
 
@@ -43,7 +45,11 @@ export const MESSAGES = {
   SeriesRequest: inOrder({ matchers: 'string[]', label_names: 'string[]', start: 'int64', end: 'int64' }),
   SeriesResponse: { labels_set: [2, 'Labels[]'] },
   Labels: inOrder({ labels: 'LabelPair[]' }),
-  StatsResponse: inOrder({ data_ingested: 'bool', oldest_profile_time: 'int64', newest_profile_time: 'int64' }),
+  StatsResponse: inOrder({
+    data_ingested: 'bool',
+    oldest_profile_time: 'int64',
+    newest_profile_time: 'int64',
+  }),
 
   StackSelector: inOrder({ call_site: 'Empty[]', go_pgo: 'Empty' }),
   TimelineRequest: {
@@ -117,9 +123,21 @@ export const MESSAGES = {
     has_line_numbers: 'bool',
     has_inline_frames: 'bool',
   }),
-  Location: inOrder({ id: 'uint64', mapping_id: 'uint64', address: 'uint64', line: 'Line[]', is_folded: 'bool' }),
+  Location: inOrder({
+    id: 'uint64',
+    mapping_id: 'uint64',
+    address: 'uint64',
+    line: 'Line[]',
+    is_folded: 'bool',
+  }),
   Line: inOrder({ function_id: 'uint64', line: 'int64' }),
-  Function: inOrder({ id: 'uint64', name: 'int64', system_name: 'int64', filename: 'int64', start_line: 'int64' }),
+  Function: inOrder({
+    id: 'uint64',
+    name: 'int64',
+    system_name: 'int64',
+    filename: 'int64',
+    start_line: 'int64',
+  }),
 } satisfies Record<string, Fields>;
 
 export type MessageName = keyof typeof MESSAGES;

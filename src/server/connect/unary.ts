@@ -33,7 +33,9 @@ function encodingOf({ headers }: FastifyRequest): Encoding {
   const encoding = /^application\/(proto|json)\s*(;|$)/i.exec(headers['content-type'] ?? '')?.[1];
   if (encoding) return encoding.toLowerCase() as Encoding;
   const types = 'application/proto, application/json';
-  throw new HttpError(415, `use the Connect protocol, not gRPC, with one of ${types}`, { 'accept-post': types });
+  throw new HttpError(415, `use the Connect protocol, not gRPC, with one of ${types}`, {
+    'accept-post': types,
+  });
 }
 
 /** Adds a unary method of the Connect protocol. `answer` returns a message in the call's own encoding. */

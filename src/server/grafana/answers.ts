@@ -31,11 +31,14 @@ export const mergeAnswerTask = defineTask(
     const { encodeMessage, transcode } = await import('../connect/codec.js');
     if (!merge) return encodeMessage('Empty', encoding, {});
     if (!merge.profile.header.sampleTypes.some(({ type }) => type === sampleType.type)) {
-      throw new InputError(`only some of these profiles have ${sampleType.type}; narrow the selector or the range`);
+      throw new InputError(
+        `only some of these profiles have ${sampleType.type}; narrow the selector or the range`,
+      );
     }
     const header = { ...merge.profile.header, defaultSampleType: '' };
     const profile = withSampleTypes({ ...merge.profile, header }, [sampleType]);
-    if (maxNodes === undefined) return transcode('Profile', encoding, encodeUncompressed(compactProfile(profile)));
+    if (maxNodes === undefined)
+      return transcode('Profile', encoding, encodeUncompressed(compactProfile(profile)));
     const flamegraph = toFlameGraph(buildFlame(makeView(profile), { maxNodes }));
     return encodeMessage('FlameResponse', encoding, { flamegraph });
   },

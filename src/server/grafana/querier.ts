@@ -62,18 +62,25 @@ function anyOf(name: string, ids: readonly string[] = []): Matcher[] {
   return ids.length > 0 ? [{ name, op: '=~', value: ids.join('|').toLowerCase() }] : [];
 }
 
-async function answerMerge(request: MergeRequest, { history, encoding, encode, signal }: Call): Promise<Uint8Array> {
+async function answerMerge(
+  request: MergeRequest,
+  { history, encoding, encode, signal }: Call,
+): Promise<Uint8Array> {
   refuseStackSelector(request);
   if (request.profileIdSelector?.length) throw unsupported('profile_id_selector');
   if ((request.format ?? 0) > FLAME_FORMAT) throw unsupported('this format; ask for a flame graph');
-  const ofSamples = [...anyOf('span_id', request.spanSelector), ...anyOf('trace_id', request.traceIdSelector)];
+  const ofSamples = [
+    ...anyOf('span_id', request.spanSelector),
+    ...anyOf('trace_id', request.traceIdSelector),
+  ];
   const found = await resolve(history, request, signal);
   if (!found) return encode('Empty', {});
   const { slice, sampleType } = found;
   const query = { ...slice, selector: [...slice.selector, ...ofSamples], dropLabels: true };
   // Only the requests for flame graphs have max_nodes, where a negative number asks for them all.
   const asked = Number(request.maxNodes) || USUAL_NODES;
-  const maxNodes = request.maxNodes === undefined ? undefined : asked < 0 ? MAX_NODES : Math.min(asked, MAX_NODES);
+  const maxNodes =
+    request.maxNodes === undefined ? undefined : asked < 0 ? MAX_NODES : Math.min(asked, MAX_NODES);
   return history.report([query], mergeAnswerTask, { encoding, sampleType, maxNodes }, signal);
 }
 
@@ -99,7 +106,11 @@ export function addQuerierRoutes(server: FastifyInstance, settings: ProtocolSett
       }
       const { decodeMessage, encodeMessage } = await import('../connect/codec.js');
       const encode: Call['encode'] = (name, fields) => encodeMessage(name, call.encoding, fields);
-      return answer(decodeMessage(message, call.encoding, call.body), { ...call, encode, history: historyOf(settings) });
+      return answer(decodeMessage(message, call.encoding, call.body), {
+        ...call,
+        encode,
+        history: historyOf(settings),
+      });
     });
 
   add<Range>('ProfileTypes', 'ProfileTypesRequest', async (range, { history, signal, encode }) => {
@@ -126,9 +137,16 @@ export function addQuerierRoutes(server: FastifyInstance, settings: ProtocolSett
     const wanted = new Set(request.labelNames);
     const isShown = (name: string): boolean => (wanted.size > 0 ? wanted.has(name) : canShow(name, call));
     const sets = (await findLabelSets(call.history, request, call.signal)).map((labels) =>
-      JSON.stringify(Object.keys(labels).filter(isShown).sort().map((name) => ({ name, value: labels[name] }))),
+      JSON.stringify(
+        Object.keys(labels)
+          .filter(isShown)
+          .sort()
+          .map((name) => ({ name, value: labels[name] })),
+      ),
     );
-    return call.encode('SeriesResponse', { labelsSet: distinct(sets).map((text) => ({ labels: JSON.parse(text) })) });
+    return call.encode('SeriesResponse', {
+      labelsSet: distinct(sets).map((text) => ({ labels: JSON.parse(text) })),
+    });
   });
 
   add('GetProfileStats', 'Empty', async (_request, { history, signal, encode }) => {
@@ -141,23 +159,32 @@ export function addQuerierRoutes(server: FastifyInstance, settings: ProtocolSett
     });
   });
 
-  add<TimelineRequest>('SelectSeries', 'TimelineRequest', async (request, { history, signal, encoding, encode }) => {
-    refuseStackSelector(request);
-    const stepMillis = Math.round(request.step * SECOND);
-    if (!Number.isSafeInteger(stepMillis) || stepMillis < 1) {
-      throw new InputError('step must be a positive number of seconds');
-    }
-    const found = await resolve(history, request, signal);
-    if (!found) return encode('Empty', {});
-    const { slice, sampleType } = found;
-    if (request.aggregation === AVERAGE && !isSnapshot(slice.kind, sampleType)) {
-      throw unsupported(`an average of ${sampleType.type}; ask for the sum`);
-    }
-    const { groupBy } = request;
-    const query = { ...slice, sampleType: sampleType.type, stepMillis, groupBy: groupBy.map(ourLabelName) };
-    const { lines } = await history.timeline(query, signal);
-    return settings.threads.run(timelineAnswerTask, { encoding, lines, groupBy, limit: Number(request.limit) });
-  });
+  add<TimelineRequest>(
+    'SelectSeries',
+    'TimelineRequest',
+    async (request, { history, signal, encoding, encode }) => {
+      refuseStackSelector(request);
+      const stepMillis = Math.round(request.step * SECOND);
+      if (!Number.isSafeInteger(stepMillis) || stepMillis < 1) {
+        throw new InputError('step must be a positive number of seconds');
+      }
+      const found = await resolve(history, request, signal);
+      if (!found) return encode('Empty', {});
+      const { slice, sampleType } = found;
+      if (request.aggregation === AVERAGE && !isSnapshot(slice.kind, sampleType)) {
+        throw unsupported(`an average of ${sampleType.type}; ask for the sum`);
+      }
+      const { groupBy } = request;
+      const query = { ...slice, sampleType: sampleType.type, stepMillis, groupBy: groupBy.map(ourLabelName) };
+      const { lines } = await history.timeline(query, signal);
+      return settings.threads.run(timelineAnswerTask, {
+        encoding,
+        lines,
+        groupBy,
+        limit: Number(request.limit),
+      });
+    },
+  );
 
   add('SelectMergeStacktraces', 'StacktracesRequest', answerMerge);
   add('SelectMergeSpanProfile', 'SpanProfileRequest', answerMerge);

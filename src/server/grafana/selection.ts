@@ -27,7 +27,8 @@ export interface Selection extends Range {
 
 const nameOf = (kind: Kind): string => NAME_OF_KIND[kind] ?? kind;
 
-export const ourLabelName = (name: string): string => (name === 'service_name' ? 'app' : storedLabelName(name));
+export const ourLabelName = (name: string): string =>
+  name === 'service_name' ? 'app' : storedLabelName(name);
 
 /** Pyroscope has a series for each sample type, and says which in these labels. */
 function typeLabels({ kind, periodType }: Series, { type, unit }: ValueType): Labels {
@@ -47,11 +48,16 @@ function parse(text: string, { start, end }: Range): { slice: Slice; isWanted: (
     throw new InputError('start and end must be Unix milliseconds, with start first');
   }
   const matchers = parseSelector(text);
-  const ofType = matchers.filter(({ name }) => /^__(name|type|unit|period_type|period_unit|profile_type)__$/.test(name));
+  const ofType = matchers.filter(({ name }) =>
+    /^__(name|type|unit|period_type|period_unit|profile_type)__$/.test(name),
+  );
   const selector = matchers
     .filter((matcher) => !ofType.includes(matcher))
     .map((matcher) => ({ ...matcher, name: ourLabelName(matcher.name) }));
-  return { slice: { selector, from: Number(start), to: Number(end) || allTime().to }, isWanted: labelsMatcher(ofType) };
+  return {
+    slice: { selector, from: Number(start), to: Number(end) || allTime().to },
+    isWanted: labelsMatcher(ofType),
+  };
 }
 
 /** The labels, as Pyroscope would have them, of each series that matches any of the selectors. */
@@ -91,7 +97,9 @@ export async function resolve(
   if (!kind) return undefined;
   const all = await history.series({ ...slice, kind }, signal);
   const having = all.filter((series) =>
-    series.sampleTypes.some((own) => own.type === type && own.unit === unit && isWanted(typeLabels(series, own))),
+    series.sampleTypes.some(
+      (own) => own.type === type && own.unit === unit && isWanted(typeLabels(series, own)),
+    ),
   );
   if (having.length === 0) return undefined;
   // A merge keeps only the columns that all its profiles have, and Node's heaps, for one, count no allocations.

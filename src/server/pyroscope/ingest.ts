@@ -76,7 +76,11 @@ export function addIngestRoutes(server: FastifyInstance, settings: ProtocolSetti
     } as const;
     try {
       if (format === 'pprof') {
-        await settings.ingest({ ...shared, ...senderOf(labels, app), ...(await readPprof(settings, request, reply)) });
+        await settings.ingest({
+          ...shared,
+          ...senderOf(labels, app),
+          ...(await readPprof(settings, request, reply)),
+        });
       } else if (TEXT_FORMATS.includes(format)) {
         const bytes = await settings.threads.run(stacksToPprofTask, {
           period: periodOf(query),
@@ -85,14 +89,22 @@ export function addIngestRoutes(server: FastifyInstance, settings: ProtocolSetti
           maxBytes: settings.maxProfileBytes,
           bytes: await settings.readBody(request, reply),
         });
-        await settings.ingest({ ...shared, ...senderOf(labels, app.replace(CLOCK_SUFFIX, '')), bytes, skipPgo: true });
+        await settings.ingest({
+          ...shared,
+          ...senderOf(labels, app.replace(CLOCK_SUFFIX, '')),
+          bytes,
+          skipPgo: true,
+        });
       } else {
         throw new InputError(`the format "${excerpt(format)}" is not supported; send pprof, folded or lines`);
       }
     } catch (error) {
-      throw error instanceof InputError && !(error instanceof LimitError) ? new HttpError(422, error.message) : error;
+      throw error instanceof InputError && !(error instanceof LimitError)
+        ? new HttpError(422, error.message)
+        : error;
     }
     return '';
   };
-  for (const path of ['/ingest', '/pyroscope/ingest']) server.post(path, { config: { scope: 'ingest' } }, receive);
+  for (const path of ['/ingest', '/pyroscope/ingest'])
+    server.post(path, { config: { scope: 'ingest' } }, receive);
 }

@@ -38,7 +38,9 @@ const unpackTask = defineTask(
     const { series } = decodeMessage<PushRequest>('PushRequest', encoding, body);
     const count = series.reduce((sum, { samples }) => sum + samples.length, 0);
     if (count > MAX_PROFILES || series.some(({ labels }) => labels.length > MAX_LABELS)) {
-      throw new LimitError(`a push may have ${MAX_PROFILES} profiles, with ${MAX_LABELS} labels each; send fewer`);
+      throw new LimitError(
+        `a push may have ${MAX_PROFILES} profiles, with ${MAX_LABELS} labels each; send fewer`,
+      );
     }
     return series.flatMap(({ labels: pairs, samples }, seriesIndex) => {
       const labels = Object.fromEntries(pairs.map(({ name, value }) => [name, value]));
@@ -74,7 +76,9 @@ export function addPushRoute(server: FastifyInstance, settings: ProtocolSettings
   const route = { path: '/push.v1.PusherService/Push', scope: 'ingest', readBody } as const;
   addUnaryRoute(server, route, async ({ body, encoding }) => {
     const profiles = await threads.run(unpackTask, { body, encoding });
-    await storeEach(profiles.map((pushed, index) => ({ name: `profile ${index + 1}`, store: () => store(pushed) })));
+    await storeEach(
+      profiles.map((pushed, index) => ({ name: `profile ${index + 1}`, store: () => store(pushed) })),
+    );
     return Buffer.from(encoding === 'json' ? '{}' : '');
   });
 }

@@ -6,7 +6,10 @@ import type { Upload } from '../ingest.js';
 import { instanceOf } from '../protocol.js';
 
 /** Who sent a profile, from Pyroscope's labels. Those that start with `__` are private, and are not kept. */
-export function senderOf(given: Labels, defaultApp: string): Pick<Upload, 'app' | 'labels' | 'instance' | 'processId'> {
+export function senderOf(
+  given: Labels,
+  defaultApp: string,
+): Pick<Upload, 'app' | 'labels' | 'instance' | 'processId'> {
   const { service_name: app, ...others } = given;
   const labels = Object.fromEntries(Object.entries(others).filter(([name]) => !name.startsWith('__')));
   return { app: app || defaultApp, labels, instance: instanceOf(labels), processId: given.__session_id__ };
@@ -18,6 +21,8 @@ export const isFromGoTask = defineTask(
   function isFromGo({ bytes, maxBytes }: { bytes: Uint8Array; maxBytes: number }): boolean {
     const { functions, strings } = decodeProfile(bytes, { maxBytes });
     const text = stringReader(strings);
-    return functions.filename.some((file, index) => functions.startLine[index] > 0n && text(file).endsWith('.go'));
+    return functions.filename.some(
+      (file, index) => functions.startLine[index] > 0n && text(file).endsWith('.go'),
+    );
   },
 );

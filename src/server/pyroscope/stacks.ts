@@ -21,7 +21,8 @@ export const stacksToPprofTask = defineTask(
   import.meta.url,
   function stacksToPprof({ bytes, maxBytes, isLines, clock, period }: Stacks): Uint8Array {
     const text = readText(decompress(bytes, { maxBytes }));
-    if (text.includes('\0')) throw new InputError('the body is not text; for a pprof, add format=pprof to the URL');
+    if (text.includes('\0'))
+      throw new InputError('the body is not text; for a pprof, add format=pprof to the URL');
     const lines = splitLines(text);
     const counted = parseFolded(isLines ? lines.map((line) => line && `${line} 1`) : lines);
     const values = new BigInt64Array(2 * counted.samples.count);

@@ -1,0 +1,17 @@
+import type { z } from 'zod';
+import { HISTORY_ROUTES } from './history-routes.js';
+import { REPORT_ROUTES } from './report-routes.js';
+
+/** Every route of /api/v1. The server's validation, the OpenAPI document and the client's types all come from here. */
+export const ROUTES: typeof HISTORY_ROUTES & typeof REPORT_ROUTES = { ...HISTORY_ROUTES, ...REPORT_ROUTES };
+
+export type RouteName = keyof typeof ROUTES;
+
+/** As a caller writes them. */
+export type GivenParameters<Name extends RouteName> = z.input<(typeof ROUTES)[Name]['parameters']>;
+
+/** With the defaults filled in. */
+export type CheckedParameters<Name extends RouteName> = z.output<(typeof ROUTES)[Name]['parameters']>;
+
+export type Reply<Name extends RouteName> =
+  (typeof ROUTES)[Name]['reply'] extends z.ZodType<infer Json> ? Json : Uint8Array;

@@ -1,0 +1,143 @@
+// The routes that say what is stored.
+import type { Emptiness } from '../../client/api/fields.js';
+import type { Series } from '../../history/history.js';
+import { KINDS, type Kind } from '../../history/kinds.js';
+import { compareText } from '../../text/order.js';
+import { excerpt } from '../../text/printable.js';
+import { HttpError } from '../http-error.js';
+import { Download, type Handlers, type QueryContext } from './answer.js';
+import { explainEmpty } from './emptiness.js';
+import { measureOf } from './measures.js';
+import { searchSlice } from './slices.js';
+
+const MAX_VERSIONS = 100;
+
+type Group = readonly [key: string, series: Series[]];
+
+async function findSeries(
+  parameters: Parameters<typeof searchSlice>[0],
+  context: QueryContext,
+): Promise<{ series: Series[]; empty?: Emptiness }> {
+  const slice = searchSlice(parameters);
+  const series = await context.history.series(slice, context.signal);
+  return series.length > 0 ? { series } : { series, empty: await explainEmpty(slice, context) };
+}
+
+/** In order of key. A series is in a group for each of its keys that starts with `prefix`, in any case. */
+function groupsOf(all: readonly Series[], keysOf: (series: Series) => string[], prefix = ''): Group[] {
+  const groups = new Map<string, Series[]>();
+  for (const series of all)
+    for (const key of keysOf(series)) if (!groups.get(key)?.push(series)) groups.set(key, [series]);
+  const start = prefix.toLowerCase();
+  return [...groups]
+    .filter(([key]) => key.toLowerCase().startsWith(start))
+    .sort(([a], [b]) => compareText(a, b));
+}
+
+const valuesOf =
+  (name: string) =>
+  ({ labels }: Series): string[] =>
+    Object.hasOwn(labels, name) ? [labels[name]] : [];
+
+const countValues = (series: readonly Series[], name: string): number =>
+  new Set(series.flatMap(valuesOf(name))).size;
+
+const kindsOf = (series: readonly Series[]): Kind[] =>
+  KINDS.filter((kind) => series.some((one) => one.kind === kind));
+
+function seenOf(series: readonly Series[]): { profileCount: number; firstSeen: number; lastSeen: number } {
+  return {
+    profileCount: series.reduce((sum, { profileCount }) => sum + profileCount, 0),
+    firstSeen: series.reduce((least, { firstTime }) => Math.min(least, firstTime), Number.POSITIVE_INFINITY),
+    lastSeen: series.reduce((most, { lastTime }) => Math.max(most, lastTime), 0),
+  };
+}
+
+const buildOf = ({ labels: { version = '', commit = '' } }: Series): string[] =>
+  version || commit ? [`${version}\0${commit}`] : [];
+
+export const LISTINGS = {
+  async 'GET /api/v1/apps'({ prefix, limit, ...parameters }, context) {
+    const { series, empty } = await findSeries(parameters, context);
+    const groups = groupsOf(series, valuesOf('app'), prefix);
+    const apps = groups.slice(0, limit).map(([name, ofApp]) => {
+      const versions = groupsOf(ofApp, buildOf).map(([, ofBuild]) => {
+        const { version, commit } = ofBuild[0].labels;
+        return {
+          version,
+          commit,
+          repository: ofBuild.flatMap(valuesOf('repository')).at(0),
+          ...seenOf(ofBuild),
+        };
+      });
+      return {
+        name,
+        kinds: kindsOf(ofApp),
+        instanceCount: countValues(ofApp, 'instance'),
+        ...seenOf(ofApp),
+        versions: versions.sort((a, b) => b.firstSeen - a.firstSeen).slice(0, MAX_VERSIONS),
+      };
+    });
+    return { apps, isTruncated: groups.length > limit, empty };
+  },
+
+  async 'DELETE /api/v1/apps/{app}'({ app }, { history }) {
+    if (await history.deleteApp(app)) return {};
+    throw new HttpError(404, `there is no history of "${excerpt(app)}"; see \`hotedge get apps\``);
+  },
+
+  async 'GET /api/v1/kinds'(parameters, context) {
+    const { series, empty } = await findSeries(parameters, context);
+    const kinds = kindsOf(series).map((kind) => {
+      const ofKind = series.filter((one) => one.kind === kind);
+      const types = new Map(ofKind.flatMap(({ sampleTypes }) => sampleTypes.map((one) => [one.type, one])));
+      return { kind, measures: [...types.values()].map((type) => measureOf(kind, type)), ...seenOf(ofKind) };
+    });
+    return { kinds, empty };
+  },
+
+  async 'GET /api/v1/labels'({ prefix, limit, ...parameters }, context) {
+    const { series, empty } = await findSeries(parameters, context);
+    const groups = groupsOf(series, ({ labels }) => Object.keys(labels), prefix);
+    const labels = groups
+      .slice(0, limit)
+      .map(([name, having]) => ({ name, valueCount: countValues(having, name) }));
+    return { labels, isTruncated: groups.length > limit, empty };
+  },
+
+  async 'GET /api/v1/labels/{name}'({ name, prefix, limit, ...parameters }, context) {
+    const { series, empty } = await findSeries(parameters, context);
+    const values = groupsOf(series, valuesOf(name), prefix)
+      .map(([value, having]) => ({ value, ...seenOf(having) }))
+      .sort((a, b) => b.lastSeen - a.lastSeen);
+    return { values: values.slice(0, limit), isTruncated: values.length > limit, empty };
+  },
+
+  async 'GET /api/v1/profiles'({ order, limit, ...parameters }, context) {
+    const slice = searchSlice(parameters);
+    const entries = await context.history.list({ ...slice, order, limit: limit + 1 }, context.signal);
+    const profiles = entries
+      .slice(0, limit)
+      .map(({ id, kind, labels, time, durationNanos, sampleTypes, totals }) => ({
+        id,
+        kind,
+        labels,
+        time,
+        durationNanos,
+        totals: sampleTypes.map(({ type, unit }, column) => ({ type, unit, value: totals[column] })),
+      }));
+    const empty = entries.length > 0 ? undefined : await explainEmpty(slice, context);
+    return { profiles, isTruncated: entries.length > limit, empty };
+  },
+
+  async 'GET /api/v1/profiles/{id}'({ id }, { history, signal }) {
+    const found = await history.read(id, signal);
+    if (!found)
+      throw new HttpError(
+        404,
+        `there is no profile ${id}; it may have expired. See \`hotedge get profiles\``,
+      );
+    const { kind } = found.entry;
+    return new Download(kind === 'trace' ? `${id}.trace` : `${id}.${kind}.pprof`, found.bytes);
+  },
+} satisfies Handlers;

@@ -1,0 +1,74 @@
+// The routes that add profiles up. Their work is done by report-tasks.ts, on the store's thread.
+import type { CheckedParameters } from '../../client/api/routes.js';
+import type { MergeQuery } from '../../history/history.js';
+import { HOUR, SECOND } from '../../text/duration.js';
+import { blame } from '../../text/errors.js';
+import { HttpError } from '../http-error.js';
+import { Download, type Handlers, type QueryContext } from './answer.js';
+import { explainEmpty } from './emptiness.js';
+import { mergeTask, type ReportName, type ReportRequest, reportTask } from './report-tasks.js';
+import { mergeSlice } from './slices.js';
+
+function baseOf(
+  parameters: CheckedParameters<'GET /api/v1/diff'>,
+  head: MergeQuery,
+  now: number,
+): MergeQuery {
+  const { kind, selector, baseSelector = selector, baseFrom, baseTo = parameters.to } = parameters;
+  try {
+    return mergeSlice({ selector: baseSelector, kind, from: baseFrom, to: baseTo }, now, head.to - head.from);
+  } catch (error) {
+    throw blame('the base', error);
+  }
+}
+
+const filtersByLabel = ({ tagfocus, tagignore }: { tagfocus?: string; tagignore?: string }): boolean =>
+  Boolean(tagfocus || tagignore);
+
+function report<Name extends ReportName>(name: Name) {
+  return async (
+    parameters: CheckedParameters<`GET /api/v1/${Name}`>,
+    context: QueryContext,
+  ): Promise<string> => {
+    const request = { name, parameters } as ReportRequest;
+    const now = Date.now();
+    const head = mergeSlice(request.parameters, now);
+    const slices = request.name === 'diff' ? [head, baseOf(request.parameters, head, now)] : [head];
+    const dropLabels = name !== 'tags' && !filtersByLabel(request.parameters);
+    const queries = slices.map((slice) => ({ ...slice, dropLabels }));
+    const { json, emptyAt } = await context.history.report(
+      queries,
+      reportTask,
+      { request, slices },
+      context.signal,
+    );
+    if (emptyAt < 0) return json;
+    const empty = await explainEmpty(slices[emptyAt], context);
+    const message = emptyAt > 0 ? `the base: ${empty.message}` : empty.message;
+    return JSON.stringify({ ...JSON.parse(json), empty: { ...empty, message } });
+  };
+}
+
+export const REPORTS = {
+  'GET /api/v1/top': report('top'),
+  'GET /api/v1/flame': report('flame'),
+  'GET /api/v1/sandwich': report('sandwich'),
+  'GET /api/v1/lines': report('lines'),
+  'GET /api/v1/graph': report('graph'),
+  'GET /api/v1/tags': report('tags'),
+  'GET /api/v1/diff': report('diff'),
+
+  async 'GET /api/v1/merge'(parameters, context) {
+    const { seconds, sampleLabels } = parameters;
+    const slice = mergeSlice(parameters, Date.now(), seconds ? seconds * SECOND : HOUR);
+    const dropLabels = !sampleLabels && !filtersByLabel(parameters);
+    const bytes = await context.history.report(
+      [{ ...slice, dropLabels }],
+      mergeTask,
+      parameters,
+      context.signal,
+    );
+    if (!bytes) throw new HttpError(404, (await explainEmpty(slice, context)).message);
+    return new Download(`${slice.kind}.pprof`, bytes);
+  },
+} satisfies Handlers;
