@@ -34,6 +34,7 @@ const QUERIES = {
   graph: 'GET /api/v1/graph',
   tags: 'GET /api/v1/tags',
   diff: 'GET /api/v1/diff',
+  targets: 'GET /api/v1/targets',
 } as const;
 
 type Queries = { readonly [Name in keyof typeof QUERIES]: Method<(typeof QUERIES)[Name]> };

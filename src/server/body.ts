@@ -23,13 +23,14 @@ function isGzipEncoding(encoding = 'identity'): boolean {
 }
 
 /** Reads request bodies of up to `maxBytes` each, and pushes back when too many are held at once. */
-export function createBodyReader(maxBytes: number): BodyReader {
+export function createBodyReader(
+  maxBytes: number,
+  remedy = "compress it, or raise the server's --max-upload-size",
+): BodyReader {
   const budget = Math.max(MAX_HELD_BYTES, 2 * maxBytes);
   let held = 0;
   const tooLarge = (): LimitError =>
-    new LimitError(
-      `the body is larger than the limit of ${formatBytes(maxBytes)}; compress it, or raise the server's --max-upload-size`,
-    );
+    new LimitError(`the body is larger than the limit of ${formatBytes(maxBytes)}; ${remedy}`);
 
   return ({ raw, headers }, reply, form) =>
     new Promise((resolve, reject) => {

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { createUploader } from '../../client/uploader.js';
+import { keepCheckingIn } from '../../scrape/check-in.js';
 import { InputError } from '../../text/errors.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
@@ -23,6 +24,9 @@ async function scrape(
     const connection = await connectWith(flags, { retries: 0 });
     process.onStop(connection.close);
     const { upload, acceptedKinds } = createUploader(connection);
-    setUpScraper(process, targets, flags, upload, acceptedKinds);
+    const scraper = setUpScraper(process, targets, flags, upload, acceptedKinds);
+    process.onReady((url) =>
+      process.onStop(keepCheckingIn(connection, scraper, new URL(url).port, process.log)),
+    );
   });
 }

@@ -40,8 +40,9 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
-    const { ingest, history } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
+    const { ingest, history, board } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
     const scraper = setUpScraper(host, targets, flags, ingest, async () => acceptedKinds(history));
+    board.addLocal(() => scraper.statuses);
     host.onReady((url) =>
       process.stdout.write(welcome(url, folder && flags.dataDir, scraper.targets, flags)),
     );

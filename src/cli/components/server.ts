@@ -4,10 +4,12 @@ import type { Selector } from '../../history/history.js';
 import { parseSelector } from '../../history/selector.js';
 import type { HistoryStore } from '../../history/store.js';
 import { addApiRoutes } from '../../server/api/routes.js';
+import { addTargetRoutes } from '../../server/api/targets.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
 import { createBodyReader } from '../../server/body.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
 import { addOtherClientsRoutes } from '../../server/other-clients.js';
+import { openScraperBoard, type ScraperBoard } from '../../server/scraper-board.js';
 import { openThreads } from '../../system/threads.js';
 import { maxUploadSizeOption, parsedOption } from '../options.js';
 import { addHistoryOptions, type HistoryFlags, setUpHistory } from './history.js';
@@ -35,7 +37,7 @@ export async function setUpServer(
   storage: Storage,
   flags: ServerFlags,
   backlog?: (app: string) => number,
-): Promise<{ ingest: Ingest; history: HistoryStore | undefined }> {
+): Promise<{ ingest: Ingest; history: HistoryStore | undefined; board: ScraperBoard }> {
   const { http, metrics, onStop } = host;
   const history = await setUpHistory(host, storage.bucket, flags);
   const threads = openThreads(Math.max(1, Math.min(MAX_INGEST_THREADS, availableParallelism() - 1)));
@@ -52,5 +54,7 @@ export async function setUpServer(
   addAutopgoRoutes(http, routes);
   addApiRoutes(http, routes);
   addOtherClientsRoutes(http, routes);
-  return { ingest, history };
+  const board = openScraperBoard(storage.bucket);
+  addTargetRoutes(http, board);
+  return { ingest, history, board };
 }

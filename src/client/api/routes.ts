@@ -1,9 +1,14 @@
 import type { z } from 'zod';
 import { HISTORY_ROUTES } from './history-routes.js';
 import { REPORT_ROUTES } from './report-routes.js';
+import { TARGET_ROUTES } from './target-routes.js';
 
 /** Every route of /api/v1. The server's validation, the OpenAPI document and the client's types all come from here. */
-export const ROUTES: typeof HISTORY_ROUTES & typeof REPORT_ROUTES = { ...HISTORY_ROUTES, ...REPORT_ROUTES };
+export const ROUTES = {
+  ...HISTORY_ROUTES,
+  ...REPORT_ROUTES,
+  ...TARGET_ROUTES,
+};
 
 export type RouteName = keyof typeof ROUTES;
 

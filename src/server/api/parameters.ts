@@ -33,3 +33,16 @@ export function readParameters(schema: z.ZodObject, given: URLSearchParams): unk
   const name = String(path[0]);
   throw new InputError(`the parameter ${name} is ${name in values ? `wrong: ${message}` : 'missing'}`);
 }
+
+export function readJsonBody<Body>(schema: z.ZodType<Body>, bytes: Uint8Array): Body {
+  let json: unknown;
+  try {
+    json = JSON.parse(new TextDecoder().decode(bytes));
+  } catch {
+    throw new InputError('the body must be JSON; see /api/v1/openapi.json');
+  }
+  const result = schema.safeParse(json);
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0];
+  throw new InputError(`the body's ${excerpt(path.join('.')) || 'JSON'} is wrong: ${excerpt(message)}`);
+}
