@@ -13,7 +13,7 @@ import type { ProfileFile } from './list-files.js';
 import { RAISE_SIZE_LIMIT, readProfile } from './read-profile.js';
 
 /** A thread takes about as long to start and warm up as this much compressed input takes to merge. */
-const MIN_BYTES_PER_THREAD = 8 * MiB;
+const MIN_BYTES_PER_THREAD = 24 * MiB;
 const PROGRESS_MILLIS = 100;
 
 export interface MergeFilesOptions extends Pick<ImportOptions, 'willResolveAddresses'> {

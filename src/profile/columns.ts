@@ -38,6 +38,12 @@ export class Columns {
     this.labelStart.push(0);
   }
 
+  addLine(callee: number, lineLow: number, lineHigh: number, columnLow: number, columnHigh: number): void {
+    this.lineFunction.push(callee);
+    this.lineNumber.pushPair(lineLow, lineHigh);
+    this.lineColumn.pushPair(columnLow, columnHigh);
+  }
+
   /** Closes a location, whose lines are those added since the last one. */
   endLocation(mapping: number, addressLow: number, addressHigh: number, isFolded: number): void {
     this.locationMapping.push(mapping);

@@ -8,7 +8,11 @@ import { MAX_COUNT, refuseCount } from './limits.js';
 import type { Mapping, Profile, ProfileHeader, StringIndex, StringTable, ValueType } from './model.js';
 import { explainNotPprof } from './not-pprof.js';
 import { stringReader } from './strings.js';
+import { readUsualLocation } from './usual-location.js';
 import { WireError, WireReader } from './wire-reader.js';
+
+/** Past any row. */
+const UNCHECKED = 2 ** 30;
 
 type Mutable<T> = { -readonly [K in keyof T]: T[K] };
 type WireValueType = readonly [type: StringIndex, unit: StringIndex];
@@ -59,6 +63,8 @@ export class PprofDecoder {
   private readonly stringStart = new IntList();
   private readonly stringEnd = new IntList();
   private highestString = 0;
+  /** Frames are read as their id less one, which is nearly always their row already. */
+  private highestFrame = -1;
   private valuesPerSample = -1;
 
   /** Decodes uncompressed bytes. The profile's strings point into them. */
@@ -71,6 +77,7 @@ export class PprofDecoder {
     this.stringStart.length = 0;
     this.stringEnd.length = 0;
     this.highestString = 0;
+    this.highestFrame = -1;
     this.valuesPerSample = -1;
     try {
       const header = new WireHeader();
@@ -87,8 +94,11 @@ export class PprofDecoder {
     while (reader.position < end) {
       const tag = reader.varint();
       if (tag === 0x12) this.readSample(reader.fieldEnd());
-      else if (tag === 0x22) this.readLocation(reader.fieldEnd());
-      else if (tag === 0x2a) this.readFunction(reader.fieldEnd());
+      else if (tag === 0x22) {
+        const locationEnd = reader.fieldEnd();
+        if (!readUsualLocation(reader, locationEnd, this.columns, this.locationIds))
+          this.readLocation(locationEnd);
+      } else if (tag === 0x2a) this.readFunction(reader.fieldEnd());
       else if (tag === 0x32) {
         const stringEnd = reader.fieldEnd();
         this.stringStart.push(reader.position);
@@ -195,7 +205,7 @@ export class PprofDecoder {
         while (reader.position < valuesEnd) values.pushPair(reader.varint(), reader.high);
         reader.expectEnd(valuesEnd);
       } else if (tag === 0x10) values.pushPair(reader.varint(), reader.high);
-      else if (tag === 0x08) stacks.push(this.locationIds.readToken(reader));
+      else if (tag === 0x08) this.readFrame();
       else if (tag === 0x1a) {
         this.readLabel(reader.fieldEnd());
         if (labelKey.length - firstLabel > MAX_COUNT['labels on one sample'])
@@ -219,6 +229,12 @@ export class PprofDecoder {
     this.valuesPerSample = count;
   }
 
+  private readFrame(): void {
+    const frame = this.locationIds.readToken(this.reader) - 1;
+    this.columns.stacks.push(frame);
+    this.highestFrame = frame < 0 ? UNCHECKED : Math.max(this.highestFrame, frame);
+  }
+
   private readPackedStack(end: number): void {
     const { reader } = this;
     const { bytes } = reader;
@@ -227,23 +243,24 @@ export class PprofDecoder {
     if (end - position > 10 * MAX_COUNT['frames in one stack']) refuseCount('frames in one stack');
     const out = stacks.reserve(end - position);
     let length = stacks.length;
+    let highest = this.highestFrame;
+    let signs = 0;
+    // One byte and two are about as likely, so they share a path with no branch to mispredict.
     while (position < end) {
       const first = bytes[position];
-      if (first < 0x80) {
-        out[length++] = first;
-        position++;
-        continue;
-      }
       const second = bytes[position + 1];
-      if (second < 0x80) {
-        out[length++] = (first & 0x7f) | (second << 7);
-        position += 2;
-      } else {
+      let frame = ((first & 0x7f) | ((second << 7) & -(first >> 7))) - 1;
+      if ((first & second & 0x80) === 0) position += 1 + (first >> 7);
+      else {
         reader.position = position;
-        out[length++] = this.locationIds.readToken(reader);
+        frame = this.locationIds.readToken(reader) - 1;
         position = reader.position;
       }
+      out[length++] = frame;
+      signs |= frame;
+      highest -= (highest - frame) & ((highest - frame) >> 31);
     }
+    this.highestFrame = signs < 0 ? UNCHECKED : highest;
     stacks.length = length;
     reader.position = position;
     reader.expectEnd(end);
@@ -357,9 +374,7 @@ export class PprofDecoder {
     }
     reader.expectEnd(end);
     if (id === 0) throw new ProfileError('malformed profile: a location has a line with no function');
-    columns.lineFunction.push(id);
-    columns.lineNumber.pushPair(lineLow, lineHigh);
-    columns.lineColumn.pushPair(columnLow, columnHigh);
+    columns.addLine(id, lineLow, lineHigh, columnLow, columnHigh);
   }
 
   private readFunction(end: number): void {
@@ -409,7 +424,8 @@ export class PprofDecoder {
     }
     this.mappingIds.resolve(columns.locationMapping, 'a location');
     this.functionIds.resolve(columns.lineFunction, 'a location');
-    this.locationIds.resolve(columns.stacks, 'a sample');
+    if (!this.locationIds.countsUpTo(this.highestFrame + 1))
+      this.locationIds.resolve(columns.stacks, 'a sample', 1);
     return columns.toProfile(header.resolve(strings), strings);
   }
 }

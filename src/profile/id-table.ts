@@ -36,13 +36,18 @@ export class IdTable {
     if (token !== this.tokens.length) this.inOrder = false;
   }
 
-  /** Replaces each token by its row. Only a reference to a mapping may be absent. */
-  resolve(references: IntList, referrer: string): void {
+  /** Whether the ids begin 1, 2, 3… and reach `id`. */
+  countsUpTo(id: number): boolean {
+    return this.inOrder && id <= this.tokens.length;
+  }
+
+  /** Replaces each token, which is stored `less` than it is, by its row. Only a reference to a mapping may be absent. */
+  resolve(references: IntList, referrer: string, less = 0): void {
     const { data, length } = references;
     const count = this.tokens.length;
     const rows = this.inOrder ? undefined : this.rowsByToken();
     for (let at = 0; at < length; at++) {
-      const token = data[at];
+      const token = data[at] + less;
       const row = rows === undefined ? token - 1 : (rows.get(token) ?? -1);
       if (row >= 0 && row < count) data[at] = row;
       // Producers do name mappings that they never wrote, and pprof reads those as no mapping.

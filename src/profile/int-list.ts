@@ -14,14 +14,20 @@ export class IntList {
   }
 
   push(value: number): void {
-    this.reserve(1)[this.length++] = value;
+    const { length } = this;
+    if (length >= this.data.length) this.grow(length + 1);
+    this.data[length] = value;
+    this.length = length + 1;
   }
 
   /** Appends a 64-bit value as its two words. */
   pushPair(low: number, high: number): void {
-    const data = this.reserve(2);
-    data[this.length++] = low;
-    data[this.length++] = high;
+    const { length } = this;
+    if (length + 2 > this.data.length) this.grow(length + 2);
+    const { data } = this;
+    data[length] = low;
+    data[length + 1] = high;
+    this.length = length + 2;
   }
 
   append(values: ArrayLike<number>): void {

@@ -17,8 +17,12 @@ import { HASH_SEED, mixHash, TupleSet } from './tuple-set.js';
 
 const UNMAPPED = -1;
 const LABEL_WORDS = 5;
+const FUNCTION_WORDS = 5;
 const LINE_WORDS = 5;
+const MAX_GUESSES = 2 ** 20;
 const PAGE_SIZE = 4096n;
+/** V8 checks an imported name on every use, but takes a constant of this module for granted. */
+const mix = mixHash;
 const NO_WORDS = new Int32Array(0);
 const NO_PROFILE = new Columns().toProfile(EMPTY_HEADER, new StringInterner().toTable());
 
@@ -28,6 +32,8 @@ interface Placement {
   readonly shiftLow: number;
   readonly shiftHigh: number;
 }
+
+const NO_PLACEMENT: Placement = { index: NO_MAPPING, shiftLow: 0, shiftHigh: 0 };
 
 /**
  * Gives each distinct sample (a stack with its labels) of any number of profiles one index, and
@@ -45,6 +51,8 @@ export class SampleInterner {
   private readonly samples = new TupleSet();
   private readonly mappings: Mapping[] = [];
   private readonly mappingsByKey = new Map<string, MappingIndex>();
+  /** For a few bits of an address, the location that last had them. */
+  private guesses: Int32Array = NO_WORDS;
 
   // The profile being read, and where its rows went.
   private source = NO_PROFILE;
@@ -67,6 +75,10 @@ export class SampleInterner {
 
   /** Makes `profile` the one that `intern` reads from. */
   open(profile: Profile): void {
+    if (this.locations.count > this.guesses.length / 4 && this.guesses.length < MAX_GUESSES)
+      this.guesses = new Int32Array(
+        Math.min(MAX_GUESSES, 2 ** Math.ceil(Math.log2(8 * this.locations.count))),
+      );
     this.source = profile;
     this.sourceBytes = viewOf(profile.strings.bytes);
     this.startLines = wordsOf(profile.functions.startLine);
@@ -92,16 +104,16 @@ export class SampleInterner {
     const words = this.samples.words.reserve(1 + to - from + LABEL_WORDS * labelCount);
     let out = this.samples.words.length;
     words[out++] = to - from;
-    let hash = HASH_SEED;
+    let hash = HASH_SEED | 0;
     for (let at = from; at < to; at++) {
       let location = locationMap[stacks[at]];
-      if (location === UNMAPPED) location = this.internLocation(stacks[at]);
+      if (location === UNMAPPED) location = this.mapLocation(stacks[at]);
       words[out++] = location;
-      hash = mixHash(hash, location);
+      hash = mix(hash, location);
     }
     if (labelCount > 0) {
       const end = this.writeLabels(words, out, labelStart[sample], labelCount);
-      while (out < end) hash = mixHash(hash, words[out++]);
+      while (out < end) hash = mix(hash, words[out++]);
     }
     return this.samples.commitHashed(out, hash);
   }
@@ -129,6 +141,74 @@ export class SampleInterner {
       end += LABEL_WORDS;
     }
     return end;
+  }
+
+  /**
+   * Profiles of one build have the same lines at an address. Checking that guess costs far less than
+   * looking up the location, its functions and their strings one by one.
+   */
+  private mapLocation(location: LocationIndex): LocationIndex {
+    const { guesses } = this;
+    if (guesses.length === 0) return this.internLocation(location);
+    const slot = mix(0, this.addresses[2 * location]) & (guesses.length - 1);
+    if (this.isLocation(location, guesses[slot])) this.locationMap.data[location] = guesses[slot];
+    else guesses[slot] = this.internLocation(location);
+    return guesses[slot];
+  }
+
+  private isLocation(location: LocationIndex, guess: LocationIndex): boolean {
+    const { locations, lines } = this.source;
+    const { addresses, lineNumbers, lineColumns } = this;
+    const words = this.locations.words.data;
+    const start = this.locations.start.data;
+    const from = locations.lineStart[location];
+    const to = locations.lineStart[location + 1];
+    let at = start[guess];
+    const mapping = locations.mapping[location];
+    const placement = mapping === NO_MAPPING ? NO_PLACEMENT : this.placements[mapping];
+    if (placement === undefined || start[guess + 1] - at !== 4 + LINE_WORDS * (to - from)) return false;
+    const low = addresses[2 * location];
+    const shifted = (low + placement.shiftLow) | 0;
+    const carry = shifted >>> 0 < low >>> 0 ? 1 : 0;
+    let differences =
+      (words[at] ^ placement.index) |
+      (words[at + 1] ^ shifted) |
+      (words[at + 2] ^ (addresses[2 * location + 1] + placement.shiftHigh + carry)) |
+      (words[at + 3] ^ locations.isFolded[location]);
+    at += 4;
+    for (let line = from; line < to && differences === 0; line++, at += LINE_WORDS) {
+      const callee = lines.function[line];
+      if (this.functionMap.data[callee] !== words[at] && !this.isFunction(callee, words[at])) return false;
+      differences =
+        (words[at + 1] ^ lineNumbers[2 * line]) |
+        (words[at + 2] ^ lineNumbers[2 * line + 1]) |
+        (words[at + 3] ^ lineColumns[2 * line]) |
+        (words[at + 4] ^ lineColumns[2 * line + 1]);
+    }
+    return differences === 0;
+  }
+
+  private isFunction(index: FunctionIndex, guess: FunctionIndex): boolean {
+    const { functions } = this.source;
+    const words = this.functions.words.data;
+    const at = FUNCTION_WORDS * guess;
+    const isSame =
+      words[at + 3] === this.startLines[2 * index] &&
+      words[at + 4] === this.startLines[2 * index + 1] &&
+      this.isString(functions.name[index], words[at]) &&
+      this.isString(functions.systemName[index], words[at + 1]) &&
+      this.isString(functions.filename[index], words[at + 2]);
+    if (isSame) this.functionMap.data[index] = guess;
+    return isSame;
+  }
+
+  private isString(index: StringIndex, guess: StringIndex): boolean {
+    const map = this.stringMap.data;
+    if (map[index] === UNMAPPED) {
+      const { start, end } = this.source.strings;
+      if (this.strings.equals(guess, this.sourceBytes, start[index], end[index])) map[index] = guess;
+    }
+    return map[index] === guess;
   }
 
   private internLocation(location: LocationIndex): LocationIndex {
@@ -164,14 +244,14 @@ export class SampleInterner {
 
   private internFunction(index: FunctionIndex): FunctionIndex {
     const { functions } = this.source;
-    const words = this.functions.words.reserve(5);
+    const words = this.functions.words.reserve(FUNCTION_WORDS);
     const out = this.functions.words.length;
     words[out] = this.mapString(functions.name[index]);
     words[out + 1] = this.mapString(functions.systemName[index]);
     words[out + 2] = this.mapString(functions.filename[index]);
     words[out + 3] = this.startLines[2 * index];
     words[out + 4] = this.startLines[2 * index + 1];
-    const interned = this.functions.commit(out + 5);
+    const interned = this.functions.commit(out + FUNCTION_WORDS);
     this.functionMap.data[index] = interned;
     return interned;
   }
@@ -198,7 +278,7 @@ export class SampleInterner {
       this.mappingsByKey.set(key, index);
     }
     const shift = this.mappings[index].start - mapping.start;
-    const placement = { index, shiftLow: lowWord(shift), shiftHigh: highWord(shift) };
+    const placement = { index, shiftLow: lowWord(shift) | 0, shiftHigh: highWord(shift) | 0 };
     this.placements[sourceIndex] = placement;
     return placement;
   }
@@ -215,9 +295,7 @@ export class SampleInterner {
     });
     forEachTuple(this.locations, (words, at, end) => {
       for (let line = at + 4; line < end; line += LINE_WORDS) {
-        columns.lineFunction.push(words[line]);
-        columns.lineNumber.pushPair(words[line + 1], words[line + 2]);
-        columns.lineColumn.pushPair(words[line + 3], words[line + 4]);
+        columns.addLine(words[line], words[line + 1], words[line + 2], words[line + 3], words[line + 4]);
       }
       columns.endLocation(words[at], words[at + 1], words[at + 2], words[at + 3]);
     });

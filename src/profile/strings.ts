@@ -57,6 +57,19 @@ export class StringInterner {
     return this.tuples.commitHashed(out, mixHash(hash, tail));
   }
 
+  /** Whether the string at `index` has these bytes. */
+  equals(index: StringIndex, source: DataView, start: number, end: number): boolean {
+    const words = this.tuples.words.data;
+    let known = this.tuples.start.data[index];
+    if (words[known++] !== end - start) return false;
+    let differences = 0;
+    let at = start;
+    for (; at + 4 <= end; at += 4) differences |= source.getInt32(at, true) ^ words[known++];
+    let tail = 0;
+    for (let shift = 0; at < end; at++, shift += 8) tail |= source.getUint8(at) << shift;
+    return differences === 0 && tail === words[known];
+  }
+
   toTable(): StringTable {
     const { count } = this.tuples;
     const words = this.tuples.words.data;

@@ -49,8 +49,10 @@ export class TupleSet {
       let known = start[index];
       if (start[index + 1] - known !== end - from) continue;
       let at = from;
-      while (at < end && words[at] === words[known++]) at++;
-      if (at === end) return index;
+      let differences = 0;
+      for (; at + 1 < end; at = (at + 2) | 0, known = (known + 2) | 0)
+        differences |= (words[at] ^ words[known]) | (words[(at + 1) | 0] ^ words[(known + 1) | 0]);
+      if (differences === 0 && (at === end || words[at] === words[known])) return index;
     }
     return this.insert(slot, end, hash);
   }
