@@ -68,3 +68,11 @@ export function scratchFolder(): string {
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
+
+/** The sum of a server's Prometheus series that start with `name`. */
+export async function metricOf(server: { readonly url: string }, name: string): Promise<number> {
+  const lines = (await (await fetch(`${server.url}/metrics`)).text()).split('\n');
+  return lines
+    .filter((line) => line.startsWith(name))
+    .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}

@@ -1,10 +1,20 @@
 // The benchmarks' profiles. They are made once, and kept under .cache.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, join } from 'node:path';
 import { runShop } from '../examples/processes.js';
 import { CACHE, CORPUS, goProgram } from './harness.js';
 
+const FLEET = 1000;
 const TICKS = 3000;
 const CAPTURES = 60;
 const CAPTURE_SECONDS = 2;
@@ -21,11 +31,11 @@ export async function cachedFolder(name: string, fill: (folder: string) => unkno
   return folder;
 }
 
-/** A folder of CPU profiles of 3,000 ticks each, resampled from one production gRPC service's profile. */
-export function resampledFleet(count: number): Promise<string> {
+/** A folder of 1,000 CPU profiles of 3,000 ticks each, resampled from one production gRPC service's profile. */
+export function resampledFleet(): Promise<string> {
   const source = join(CORPUS, 'pprof', 'grpc-anon.pprof');
-  return cachedFolder(`fleet-${count}`, (folder) =>
-    execFileSync(goProgram('bench/peer'), ['resample', source, folder, String(count), String(TICKS)]),
+  return cachedFolder('fleet', (folder) =>
+    execFileSync(goProgram('bench/peer'), ['resample', source, folder, String(FLEET), String(TICKS)]),
   );
 }
 
@@ -49,4 +59,13 @@ export function readFolder(folder: string): Buffer[] {
   return readdirSync(folder)
     .sort()
     .map((name) => readFileSync(join(folder, name)));
+}
+
+/** A folder of `count` files, which are those of another in rotation. */
+export function repeatedFolder(source: string, count: number): Promise<string> {
+  const names = readdirSync(source).sort();
+  return cachedFolder(`${basename(source)}-${count}`, (folder) => {
+    for (let at = 0; at < count; at++)
+      linkSync(join(source, names[at % names.length]), join(folder, String(at).padStart(6, '0')));
+  });
 }

@@ -1,5 +1,5 @@
 import { deepStrictEqual } from 'node:assert';
-import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { HOTEDGE } from '../examples/processes.js';
@@ -15,7 +15,7 @@ import {
   seconds,
   type Usage,
 } from './harness.js';
-import { cachedFolder, realCaptures, resampledFleet } from './inputs.js';
+import { realCaptures, repeatedFolder, resampledFleet } from './inputs.js';
 
 const out = scratchFolder();
 const ourMerge = (folder: string, ...flags: string[]): string[] => [
@@ -27,7 +27,7 @@ const ourMerge = (folder: string, ...flags: string[]): string[] => [
   ...flags,
 ];
 
-function compare(folder: string): { ours: Usage; oneThread: Usage; go: Usage; floor: Usage } {
+function compare(folder: string, rounds: number): { ours: Usage; oneThread: Usage; go: Usage; floor: Usage } {
   const [oneThread, ours, go, floor] = measureInTurns(
     [
       ourMerge(folder, '--threads', '1'),
@@ -35,7 +35,7 @@ function compare(folder: string): { ours: Usage; oneThread: Usage; go: Usage; fl
       [goProgram('bench/peer'), 'merge', folder, join(out, 'go')],
       [process.execPath, join(ROOT, 'bench', 'gunzip-only.js'), folder],
     ],
-    3,
+    rounds,
   );
   const [ourText, goText] = ['ours', 'go'].map((name) =>
     dumpProfile(decodeProfile(readFileSync(join(out, name)))),
@@ -44,20 +44,10 @@ function compare(folder: string): { ours: Usage; oneThread: Usage; go: Usage; fl
   return { ours, oneThread, go, floor };
 }
 
-/** There are too few real captures to outlast a process's start, so each is used many times. */
-async function repeatedCaptures(count: number): Promise<string> {
-  const captures = await realCaptures();
-  const names = readdirSync(captures);
-  return cachedFolder(`captures-${count}`, (folder) => {
-    for (let at = 0; at < count; at++)
-      copyFileSync(join(captures, names[at % names.length]), join(folder, String(at).padStart(6, '0')));
-  });
-}
-
 export async function run(): Promise<Row[]> {
-  const { ours, oneThread, go, floor } = compare(await resampledFleet(1000));
-  const real = compare(await repeatedCaptures(3000));
-  const large = await resampledFleet(10_000);
+  const { ours, oneThread, go, floor } = compare(await resampledFleet(), 7);
+  const real = compare(await repeatedFolder(await realCaptures(), 3000), 3);
+  const large = await repeatedFolder(await resampledFleet(), 10_000);
   const [tenfold, tenfoldOneThread, tenfoldFloor] = measureInTurns(
     [
       ourMerge(large),

@@ -8,6 +8,7 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   startup: () => import('./startup.js'),
   merge: () => import('./merge.js'),
   upload: () => import('./upload.js'),
+  history: () => import('./history.js'),
   top: () => import('./top.js'),
 };
 

@@ -9,17 +9,21 @@ export async function run(): Promise<Row[]> {
   const folder = await cachedFolder('large-10', (to) =>
     execFileSync(goProgram('bench/peer'), ['multiply', large, join(to, 'cpu'), '10']),
   );
-  // The program itself, which spares it the start-up of `go tool`.
+  // The program behind `go tool pprof`. Asking for it also builds it, if this is its first use.
   const pprof = execFileSync('go', ['tool', '-n', 'pprof'], { encoding: 'utf8' }).trim();
   const compare = (file: string, rounds: number): number[] =>
     measureInTurns(
       [
         [...HOTEDGE, 'top', file],
+        ['go', 'tool', 'pprof', '-top', file],
         [pprof, '-top', file],
       ],
       rounds,
     ).map(({ wall }) => wall);
-  const [[ours, theirs], [oursTenfold, theirsTenfold]] = [compare(large, 7), compare(join(folder, 'cpu'), 3)];
+  const [[ours, theirs, bare], [oursTenfold, theirsTenfold]] = [
+    compare(large, 15),
+    compare(join(folder, 'cpu'), 3),
+  ];
   const row = (measure: string, a: number, b: number): Row => ({
     measure,
     ours: seconds(a),
@@ -29,6 +33,7 @@ export async function run(): Promise<Row[]> {
   });
   return [
     row('top on large.cpu: faster than go tool pprof by', ours, theirs),
+    { ...row('  than its program run directly, without `go tool`', ours, bare), target: undefined },
     row('  on ten renamed copies of it', oursTenfold, theirsTenfold),
     {
       ...row('  ten times the size against once', oursTenfold, ours),

@@ -77,7 +77,7 @@ async function compare(what: string, profiles: readonly Buffer[], target?: Row['
 
 export async function run(): Promise<Row[]> {
   return [
-    ...(await compare('resampled', readFolder(await resampledFleet(1000)), { atLeast: 15 })),
+    ...(await compare('resampled', readFolder(await resampledFleet()), { atLeast: 15 })),
     ...(await compare('real captures', readFolder(await realCaptures()), { atLeast: 15 })),
   ];
 }

@@ -63,10 +63,11 @@ func merge(folder, out string) {
 	write(must(profile.Merge(pending)), out)
 }
 
-// resample writes profiles a minute apart, whose ticks are drawn from the source by weight. As in the
+// resample writes profiles with no time of their own, whose ticks are drawn from the source by weight. As in the
 // runtime's own, samples and symbols are numbered in the order in which they were first seen.
 func resample(source *profile.Profile, folder string, count, ticks int) {
-	samples, start := source.Sample, source.TimeNanos
+	samples := source.Sample
+	source.TimeNanos = 0
 	running := make([]int64, len(samples))
 	var total int64
 	for i, sample := range samples {
@@ -77,7 +78,6 @@ func resample(source *profile.Profile, folder string, count, ticks int) {
 	source.DurationNanos = int64(ticks) * source.Period
 	for n := range count {
 		source.Sample = nil
-		source.TimeNanos = start + int64(n)*60e9
 		for range ticks {
 			at := random.Int63n(total)
 			drawn := *samples[sort.Search(len(running), func(i int) bool { return running[i] > at })]

@@ -108,6 +108,20 @@ describe('snapshots', () => {
     });
   });
 
+  it('keep their total when each stack is seen only now and then', async () => {
+    const store = await openStore();
+    for (let at = 0; at < 10; at++) {
+      const bytes = goroutinesAt(T0 + at * 60_000, { [`serve;step${at}`]: 3, [`poll;step${at}`]: 1 });
+      await store.ingest({ app: 'shop', instance: 'a', bytes });
+    }
+    const counts = await store.counts({ kind: 'goroutine' });
+    const under = (root) =>
+      Object.entries(counts).reduce((sum, [stack, count]) => sum + (stack.startsWith(root) ? count : 0), 0);
+    expect([under('serve'), under('poll')]).toEqual([3, 1]);
+    await store.settle();
+    expect(await store.counts({ kind: 'goroutine' })).toEqual(counts);
+  });
+
   it('do not count twice the pods that a deploy replaced, nor one upgraded in place', async () => {
     const store = await openStore();
     await run(store, 'old', 0, 30, { serve: 900 });

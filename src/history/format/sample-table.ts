@@ -66,9 +66,14 @@ export class SampleNumbering {
     return { samples, words: row.words };
   }
 
+  /** Every sample so far, without values. */
+  symbols(): Profile {
+    return this.keepLabels ? this.labelledSamples() : this.stacks.table();
+  }
+
   /** `words` has the values of every sample so far. Those that are all zero are left out. */
   toProfile(header: ProfileHeader, words: Int32Array, program?: string): Profile {
-    const symbols = this.keepLabels ? this.labelledSamples() : this.stacks.table();
+    const symbols = this.symbols();
     const values = int64Column(words, words.length / 2);
     const profile = { ...symbols, header, samples: { ...symbols.samples, values } };
     const rowWords = 2 * header.sampleTypes.length;

@@ -10,8 +10,9 @@ import { RowSum } from '../format/rows.js';
 import { SampleNumbering, spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
 import { isSnapshot, type Kind } from '../kinds.js';
-import { divideRounding, rateOf, totalOf, type Weights, weighInstances } from './instances.js';
+import { rateOf, totalOf, type Weights, weighInstances } from './instances.js';
 import { type Piece, type Plan, planQuery, type Reading } from './plan.js';
+import { divideTogether } from './rounding.js';
 import { scanRows } from './scan.js';
 
 export function refuseTraces(kind: Kind): void {
@@ -98,9 +99,8 @@ async function averageSnapshots(
           : value;
     });
   }
-  const finish = (sum: bigint, at: number): bigint =>
-    checkedInt64(snapshots[at % width] ? divideRounding(sum, weights.divisor) : sum, "a sample's value");
-  return wordsOf(BigInt64Array.from(sums, finish));
+  divideTogether(adder.numbering.symbols(), sums, snapshots, weights.divisor);
+  return wordsOf(BigInt64Array.from(sums, (sum) => checkedInt64(sum, "a sample's value")));
 }
 
 export async function mergeSlice(reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> {
