@@ -6,18 +6,16 @@ import type { ParseOptions } from '../formats/parse.js';
 import { RAISE_SIZE_LIMIT, readProfile } from '../formats/read-profile.js';
 import type { Profile } from '../profile/model.js';
 import { readLimitedFile } from '../system/files.js';
-import { readReply } from '../system/http.js';
-import { formatBytes } from '../text/bytes.js';
 import { MINUTE } from '../text/duration.js';
 import { blame, InputError, LimitError } from '../text/errors.js';
 import { redactUrl } from '../text/printable.js';
 import { addConnectionOptions, CONNECTION_VARIABLES, type ConnectionFlags } from './connection-options.js';
 import { durationOption, maxProfileSizeOption } from './options.js';
 import { addQueryOptions, type QueryFlags } from './query-options.js';
+import { readStdin, STDIN } from './stdin.js';
 import { printWarning, progressBar } from './terminal.js';
 import { readVariables } from './variables.js';
 
-const STDIN = 'standard input';
 const MAX_URLS = 256;
 
 export interface SourceFlags extends ConnectionFlags, QueryFlags {
@@ -84,13 +82,6 @@ function planParts(sources: readonly string[], output: string | undefined): Part
     else parts.push({ kind: 'files', name: source, files: listProfileFiles([source], output) });
   }
   return parts;
-}
-
-async function readStdin(maxBytes: number): Promise<Uint8Array> {
-  if (process.stdin.isTTY) throw new InputError(`${STDIN} is a terminal; pipe a profile in, or name a file`);
-  const { bytes, isWhole } = await readReply(process.stdin, maxBytes);
-  if (isWhole) return bytes;
-  throw new LimitError(`${STDIN} is larger than the limit of ${formatBytes(maxBytes)}; ${RAISE_SIZE_LIMIT}`);
 }
 
 async function loadPart(part: Part, flags: SourceFlags, signal: AbortSignal): Promise<Loaded> {

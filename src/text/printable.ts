@@ -20,7 +20,8 @@ export function excerpt(text: string, length = 120): string {
 
 /** A URL fit for logs and messages: no user, password or query, since any of them may be a secret. */
 export function redactUrl(url: string | URL): string {
+  // The second form is a password with an unescaped / ? or #, which is no URL but is still a secret.
   return String(url)
-    .replace(/^([a-z][a-z0-9+.-]*:\/\/)?[^/?#]*@/i, '$1')
+    .replace(/^([a-z][a-z0-9+.-]*:\/\/)?(?:[^/?#:@]*:(?!\/\/|\d+[/?#]).*|[^/?#]*)@/is, '$1')
     .replace(/[?#].*$/s, '');
 }

@@ -143,7 +143,7 @@ describe('the scraper', () => {
     const uploads = [];
     const server = await startStandIn(async (request, reply) => {
       await buffer(request);
-      if (request.method !== 'POST') return reply.writeHead(404).end();
+      if (!request.url.startsWith('/api/profile/')) return reply.writeHead(404).end();
       uploads.push({ app: request.url.split(/[/?]/)[3], key: request.headers['idempotency-key'], isAway });
       reply.writeHead(isAway ? 503 : 201).end('{}');
     });

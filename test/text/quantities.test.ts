@@ -38,3 +38,12 @@ it('keeps escapes and secrets out of what is shown', () => {
   expect(printable('a\x1b[2J\n\u202eb')).toBe('a\\x1b[2J\\x0a\\u202eb');
   expect(redactUrl('https://user:p@ss@host:1/path?token=secret')).toBe('https://host:1/path');
 });
+
+it.each([
+  ['http://user:pa/ss#w@host:1/a?token=b', 'http://host:1/a'],
+  ['postgres://user:p@ss@host/db', 'postgres://host/db'],
+  ['http://host:6060/a@b', 'http://host:6060/a@b'],
+  ['https://host/a?mail=x@y', 'https://host/a'],
+])('shows %s without its secrets', (url, shown) => {
+  expect(redactUrl(url)).toBe(shown);
+});

@@ -1,4 +1,3 @@
-import { buffer } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
 import { createUploader } from '../../client/uploader.js';
 import { listProfileFiles } from '../../formats/list-files.js';
@@ -12,6 +11,7 @@ import { addConnectionOptions, type ConnectionFlags, withConnection } from '../c
 import { labelOption } from '../label-option.js';
 import { addExamples } from '../options.js';
 import { kindOption, timeOption } from '../query-options.js';
+import { readStdin } from '../stdin.js';
 import { printNote, printWarning } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
@@ -57,7 +57,9 @@ async function upload(paths: string[], flags: UploadFlags): Promise<void> {
     const uploader = createUploader(connection);
     for (const file of files) {
       const bytes =
-        file === '-' ? await buffer(process.stdin) : readLimitedFile(file, MAX_PROFILE_BYTES, 'compress it');
+        file === '-'
+          ? await readStdin(MAX_PROFILE_BYTES, 'compress it')
+          : readLimitedFile(file, MAX_PROFILE_BYTES, 'compress it');
       const { warnings, id } = await uploader
         .upload({ app, bytes, kind, labels, instance, time, counters })
         .catch((error) => Promise.reject(blame(file, error)));
