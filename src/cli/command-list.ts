@@ -4,7 +4,10 @@ export interface CommandEntry {
   readonly name: string;
   readonly summary: string;
   /** `define` adds the command's arguments, options, example and action. */
-  readonly load: () => Promise<{ define(command: Command): void }>;
+  readonly load?: () => Promise<{ define(command: Command): void }>;
+  /** In place of `load`. */
+  readonly subcommands?: readonly CommandEntry[];
+  readonly example?: string;
 }
 
 /** Every command, under its heading in `--help`. Only the one being run is loaded. */
@@ -86,5 +89,44 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       load: () => import('./commands/convert.js'),
     },
     { name: 'merge', summary: 'Add up profiles into one file', load: () => import('./commands/merge.js') },
+  ],
+  'Guide the compiler:': [
+    {
+      name: 'pgo',
+      summary: 'Shrink, explain and check a profile for go build',
+      example: 'hotedge pgo explain default.pgo',
+      subcommands: [
+        {
+          name: 'edges',
+          summary: 'Print the weighted calls, as go tool preprofile does',
+          load: () => import('./commands/pgo/edges.js'),
+        },
+        {
+          name: 'compact',
+          summary: 'Write the smallest profile that gives the same binary',
+          load: () => import('./commands/pgo/compact.js'),
+        },
+        {
+          name: 'explain',
+          summary: 'Show the hot calls, and what the compiler does with them',
+          load: () => import('./commands/pgo/explain.js'),
+        },
+        {
+          name: 'graph',
+          summary: 'Draw the weighted calls, as DOT or SVG',
+          load: () => import('./commands/pgo/graph.js'),
+        },
+        {
+          name: 'drift',
+          summary: 'Say how much of what is hot an old profile still covers',
+          load: () => import('./commands/pgo/drift.js'),
+        },
+        {
+          name: 'releases',
+          summary: "List an app's stable releases, and what changed in each",
+          load: () => import('./commands/pgo/releases.js'),
+        },
+      ],
+    },
   ],
 };

@@ -1,7 +1,8 @@
 import { Command, Option } from 'commander';
 import { VERSION } from '../system/version.js';
 import { codeOf, InputError } from '../text/errors.js';
-import { COMMAND_GROUPS } from './command-list.js';
+import { COMMAND_GROUPS, type CommandEntry } from './command-list.js';
+import { failure } from './exit-codes.js';
 import { printError } from './terminal.js';
 
 /** Flags that may also stand before the command's name, as they may in autopgo. */
@@ -10,7 +11,8 @@ const LEADING_FLAG = /^(-[lu]|--log-level|--api-url)(=.*)?$/;
 function commandFirst(args: readonly string[]): string[] {
   let at = 0;
   while (LEADING_FLAG.test(args[at] ?? '')) at += args[at].includes('=') ? 1 : 2;
-  return at < args.length ? [args[at], ...args.slice(0, at), ...args.slice(at + 1)] : [...args];
+  const end = at + (args[at] === 'pgo' ? 2 : 1);
+  return [...args.slice(at, end), ...args.slice(0, at), ...args.slice(end)];
 }
 
 /** pprof's spellings of our flags. */
@@ -27,7 +29,23 @@ const SPELLINGS: Record<string, string> = {
 
 const respelt = (arg: string): string => arg.replace(/^--[a-z_]+(?==|$)/, (flag) => SPELLINGS[flag] ?? flag);
 
-async function buildProgram(wanted: string | undefined): Promise<Command> {
+/** Adds a command. `wanted` is the words that name the one being run, which alone is loaded. */
+async function addCommand(parent: Command, entry: CommandEntry, wanted: readonly string[]): Promise<Command> {
+  const { name, summary, load, subcommands = [], example } = entry;
+  const command = parent.command(name).summary(summary).description(`${summary}.`);
+  if (name !== wanted[0]) return command;
+  for (const subcommand of subcommands) await addCommand(command, subcommand, wanted.slice(1));
+  if (example) command.addHelpText('after', `\nExample:\n  ${example}`);
+  if (!load) return command;
+  (await load()).define(command);
+  return command.addOption(
+    new Option('-l, --log-level <level>', 'the least severe messages to show')
+      .choices(['debug', 'info', 'warn', 'error'])
+      .default('info'),
+  );
+}
+
+async function buildProgram(wanted: readonly string[]): Promise<Command> {
   const program = new Command('hotedge')
     .description('Continuous profiling and profile-guided optimisation for Go services.')
     .version(VERSION)
@@ -35,16 +53,7 @@ async function buildProgram(wanted: string | undefined): Promise<Command> {
     .showHelpAfterError('(add --help to see the usage)')
     .addHelpText('after', '\nStart here:\n  hotedge up shop=http://localhost:6060\n  hotedge download shop');
   for (const [heading, entries] of Object.entries(COMMAND_GROUPS)) {
-    for (const { name, summary, load } of entries) {
-      const command = program.command(name).summary(summary).description(`${summary}.`).helpGroup(heading);
-      if (name !== wanted) continue;
-      (await load()).define(command);
-      command.addOption(
-        new Option('-l, --log-level <level>', 'the least severe messages to show')
-          .choices(['debug', 'info', 'warn', 'error'])
-          .default('info'),
-      );
-    }
+    for (const entry of entries) (await addCommand(program, entry, wanted)).helpGroup(heading);
   }
   return program;
 }
@@ -58,11 +67,11 @@ export async function main(rawArgs: readonly string[]): Promise<void> {
   });
   const args = commandFirst(rawArgs).map(respelt);
   try {
-    const program = await buildProgram(args[0] === 'help' ? args[1] : args[0]);
+    const program = await buildProgram(args.filter((arg, at) => at > 1 || arg !== 'help'));
     await program.parseAsync(args.length === 0 ? ['--help'] : args, { from: 'user' });
   } catch (error) {
     if (error instanceof InputError) printError(error.message);
     else console.error('hotedge: unexpected failure:', error);
-    process.exitCode = 1;
+    process.exitCode = failure();
   }
 }

@@ -103,8 +103,6 @@ export function addReportOptions(command: Command, argument = '<source...>'): Co
     );
 }
 
-export const jsonOption = (): Option => new Option('--json', 'exact values as JSON');
-
 export interface TrimFlags {
   readonly nodeCount?: number;
   readonly nodeFraction?: number;

@@ -49,3 +49,5 @@ export function chooseFormat<Format extends string>(
     format ?? formats.find((name) => endings[name].includes(extname(output).toLowerCase())) ?? formats[0]
   );
 }
+
+export const jsonOption = (): Option => new Option('--json', 'exact values as JSON');

@@ -53,7 +53,7 @@ export function addSourceOptions(command: Command): Command {
 }
 
 /** A file that exists wins. Without braces, only a word that could name nothing but an app or a folder is one. */
-function isSelector(source: string): boolean {
+export function isSelector(source: string): boolean {
   return /^([^{}]*\{.*\}\s*|[^{}./\\]*\{.*|\w[\w-]*)$/s.test(source) && !existsSync(source);
 }
 

@@ -35,6 +35,9 @@ const QUERIES = {
   tags: 'GET /api/v1/tags',
   diff: 'GET /api/v1/diff',
   targets: 'GET /api/v1/targets',
+  pgoProfiles: 'GET /api/v1/pgo',
+  explainPgo: 'GET /api/v1/pgo/{app}/explain',
+  pgoReleases: 'GET /api/v1/pgo/{app}/releases',
 } as const;
 
 type Queries = { readonly [Name in keyof typeof QUERIES]: Method<(typeof QUERIES)[Name]> };
@@ -50,6 +53,8 @@ export interface Client extends Queries {
   deleteHistory(app: string): Promise<void>;
   /** An app's default.pgo. */
   downloadPgo(app: string, options?: CallOptions): Promise<Uint8Array>;
+  /** A stable release by its digest, or the newest. */
+  downloadRelease(app: string, digest?: string, options?: CallOptions): Promise<Uint8Array>;
   listPgo(): Promise<PublishedProfile[]>;
   deletePgo(app: string): Promise<void>;
   /** Ends its connections, and any calls under way. */
@@ -72,6 +77,8 @@ export function createClient(options: ConnectionOptions): Client {
     acceptedKinds: ({ signal } = {}) => uploader.acceptedKinds(signal),
     deleteHistory: async (app) => void (await callForJson(connection, 'DELETE /api/v1/apps/{app}', { app })),
     downloadPgo: (app, { signal } = {}) => downloadProfile(connection, app, signal),
+    downloadRelease: (app, release = 'stable', { signal } = {}) =>
+      callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }, { signal }),
     listPgo: () => listPublishedProfiles(connection),
     deletePgo: (app) => deleteProfile(connection, app),
     close: connection.close,

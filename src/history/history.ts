@@ -56,7 +56,8 @@ export interface ProfileEntry {
 
 export interface ListQuery extends Slice {
   readonly limit: number;
-  readonly order: 'oldest' | 'newest';
+  /** The busiest have the most of their last column for each second. */
+  readonly order: 'oldest' | 'newest' | 'busiest';
 }
 
 export interface MergeQuery extends KindSlice {

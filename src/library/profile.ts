@@ -1,9 +1,13 @@
 // The package's `hotedge/profile`. Whatever is exported here must keep working in every later release,
 // which is why a profile's tables stay private.
+
 import { applyMemoryMap } from '../formats/legacy/place-locations.js';
 import { readText, splitLines } from '../formats/lines.js';
 import { parseProfile } from '../formats/parse.js';
 import { parseTracebackLines } from '../formats/tracebacks.js';
+import { compactBytes } from '../pgo/edges/compact.js';
+import { type PgoGraph, pgoGraph } from '../pgo/edges/graph.js';
+import { findEdges } from '../pgo/edges/table.js';
 import { aggregateProfile, type Detail, detailAt } from '../profile/aggregate.js';
 import { combineHeaders, describeTypes } from '../profile/align.js';
 import { decodeProfile } from '../profile/decode.js';
@@ -30,14 +34,17 @@ import type {
   NameFilters,
   NamePattern,
   ParseOptions,
+  PgoGraphOptions,
   ProfileInput,
   TagFilters,
 } from './types.js';
 
+export type { WeightedCall } from '../pgo/edges/explain.js';
 export type { Label } from '../profile/labels.js';
 export type { Frame, FrameInput, Sample, SampleInput } from '../profile/samples.js';
 export { InputError, LimitError } from '../text/errors.js';
 export type * from './types.js';
+export type { PgoGraph };
 
 const bytesOf = (input: Uint8Array | string): Uint8Array => Buffer.from(input);
 
@@ -201,6 +208,21 @@ export class Profile {
   /** The call graph, with the costliest node first. */
   graph(options: CallGraphOptions = {}): CallGraph {
     return callGraph(this.#tables, options);
+  }
+
+  /** The weighted calls that the Go compiler takes from a CPU profile, in its order. Throws where it would. */
+  pgoEdges(): PgoGraph['edges'] {
+    return this.pgoGraph().edges;
+  }
+
+  /** Those calls that have at least `minShare` of the weight, with the functions that they join. */
+  pgoGraph({ minShare = Number.NEGATIVE_INFINITY, hotPercent }: PgoGraphOptions = {}): PgoGraph {
+    return pgoGraph(findEdges(this.#tables), minShare, hotPercent);
+  }
+
+  /** The smallest pprof file from which the compiler takes the same calls. */
+  encodeForPgo(): Uint8Array {
+    return compactBytes(findEdges(this.#tables));
   }
 
   /** Renames functions. Their system names stay as they were. */

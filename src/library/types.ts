@@ -114,3 +114,10 @@ export interface CallGraph {
   /** Heaviest first. */
   readonly edges: readonly CallEdge[];
 }
+
+export interface PgoGraphOptions {
+  /** From 0 to 1. The default keeps every call. */
+  readonly minShare?: number;
+  /** Calls are hot up to this percentage of the weight. The default is the compiler's 99. */
+  readonly hotPercent?: number;
+}

@@ -5,3 +5,5 @@ export const stagingFolder = (app: string): string => `${app}/staging/`;
 export const rejectedFolder = (app: string): string => `${app}/rejected/`;
 export const ledgerKey = (app: string): string => `${app}/pgo/ledger.json`;
 export const partsFolder = (app: string): string => `${app}/pgo/parts/`;
+export const releasesFolder = (app: string): string => `${app}/releases/`;
+export const releaseIndexKey = (app: string): string => `${releasesFolder(app)}index.json`;

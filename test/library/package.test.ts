@@ -64,10 +64,13 @@ describe('hotedge/profile', () => {
     expect([...folders].filter((name) => name !== 'reports').sort()).toEqual([
       'formats',
       'library',
+      'pgo',
       'profile',
+      'system',
       'text',
     ]);
     expect([...outside].filter((name) => !/^node:(module|path|zlib|crypto)$/.test(name)).sort()).toEqual([
+      'fflate',
       'fzstd',
       're2js',
     ]);

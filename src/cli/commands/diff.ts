@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { diffViews } from '../../reports/diff.js';
 import { diffLines } from '../../reports/text/diff.js';
 import { addExamples, countOption } from '../options.js';
-import { addViewOptions, jsonOption, loadPair, type ReportFlags, type TrimFlags } from '../report-options.js';
-import { printJson, printLines, styleOf } from '../report-output.js';
+import { addViewOptions, loadPair, type ReportFlags, type TrimFlags } from '../report-options.js';
+import { jsonOption, printJson, printLines, styleOf } from '../report-output.js';
 
 export function define(command: Command): void {
   command

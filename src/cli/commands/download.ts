@@ -1,55 +1,119 @@
+import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { callForBytes } from '../../client/calls.js';
 import { ApiError } from '../../client/connection.js';
 import { downloadProfile } from '../../client/pgo.js';
 import { startLineWarning } from '../../pgo/cpu-profile.js';
+import { compactBytes } from '../../pgo/edges/compact.js';
+import { fewSamplesWarning } from '../../pgo/edges/table.js';
+import { encodeProfile } from '../../profile/encode.js';
+import type { Profile } from '../../profile/model.js';
 import { totalValues } from '../../profile/totals.js';
 import { formatBytes } from '../../text/bytes.js';
-import { addConnectionOptions, type ConnectionFlags, withConnection } from '../connection-options.js';
+import { InputError } from '../../text/errors.js';
+import { addConnectionOptions, CONNECTION_VARIABLES, withConnection } from '../connection-options.js';
 import { decodeDownload } from '../decode-download.js';
 import { addExamples } from '../options.js';
+import {
+  addPgoInputOptions,
+  edgesOf,
+  loadFromServer,
+  needsHistory,
+  type PgoInputFlags,
+  sumOf,
+} from '../pgo-sources.js';
 import { plural, printNote, printWarning, writeOutput } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
-interface DownloadFlags extends ConnectionFlags {
+interface DownloadFlags extends PgoInputFlags {
   readonly output: string;
   readonly optional?: boolean;
+  readonly compact?: boolean;
+  readonly stable?: boolean;
+  readonly pin?: string;
+}
+
+interface Fetched {
+  readonly bytes: Uint8Array;
+  readonly description: string;
 }
 
 export function define(command: Command): void {
   command
-    .argument('<app>', 'the app whose profile to fetch')
+    .argument('<app...>', 'the app whose default.pgo to fetch, or selectors like \'shop{env="prod"}\'')
     .option('-o, --output <file>', 'where to write it; - for standard output', 'default.pgo')
-    .option('--optional', 'warn and exit 0 if there is no profile or no server, for build scripts');
-  readVariables(addConnectionOptions(command)).action(download);
+    .option('--optional', 'warn and exit 0 if there is no profile or no server, for build scripts')
+    .option('--compact', 'keep only what the compiler reads, which gives the same binary')
+    .option('--stable', 'the newest release: a compact profile that changes only when what is hot does')
+    .addOption(new Option('--pin <digest>', 'one release, for a reproducible build').conflicts('optional'));
+  readVariables(addConnectionOptions(addPgoInputOptions(command)), [
+    ...CONNECTION_VARIABLES,
+    'output',
+    'optional',
+    'compact',
+    'stable',
+  ]).action(download);
   addExamples(
     command,
     'hotedge download shop -o cmd/shop/default.pgo',
-    'hotedge download shop --optional && go build',
+    'hotedge download shop --stable --optional && go build',
+    `hotedge download 'shop{env="prod"}' --versions 2 --compact`,
   );
 }
 
-async function download(app: string, flags: DownloadFlags): Promise<void> {
-  const { output } = flags;
-  let bytes: Uint8Array;
-  try {
-    bytes = await withConnection(flags, (connection) => downloadProfile(connection, app));
-  } catch (error) {
-    // A refused token is not an absence: it would go unnoticed in every later build.
-    const isAbsent = error instanceof ApiError && (error.status === 404 || error.isTemporary);
-    if (!isAbsent || !flags.optional) throw error;
-    return printWarning(
-      `${error.message}. ${existsSync(output) ? `Keeping the old ${output}` : 'Going on without a profile'}`,
-    );
-  }
-  const profile = decodeDownload(bytes);
-  await writeOutput(output, bytes);
+function describeFull(profile: Profile): string {
   const [samples = 0n] = totalValues(profile);
   const warning =
     samples === 0n
       ? 'the profile has no samples, so it will change nothing; put the service under load'
-      : startLineWarning(profile);
+      : (startLineWarning(profile) ?? fewSamplesWarning(Number(samples)));
   if (warning) printWarning(warning);
-  if (output !== '-')
-    printNote(`Wrote ${output}: ${plural(samples, 'sample')}, ${formatBytes(bytes.length)}`);
+  return plural(samples, 'sample');
+}
+
+async function fetchRelease([app, ...others]: string[], flags: DownloadFlags): Promise<Fetched> {
+  if (others.length > 0 || needsHistory(app, flags) || flags.weights)
+    throw new InputError("releases are of one app's default.pgo; to choose from history, use --compact");
+  const release = flags.pin?.toLowerCase().replace(/^sha256:/, '') ?? 'stable';
+  const bytes = await withConnection(flags, (connection) =>
+    callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
+  );
+  const table = edgesOf([decodeDownload(bytes)], flags);
+  const digest = createHash('sha256').update(bytes).digest('hex');
+  if (flags.pin && !digest.startsWith(release))
+    throw new InputError(`the server sent ${digest}, not ${release}; nothing was saved`);
+  return { bytes: flags.noInline ? compactBytes(table) : bytes, description: `release ${digest}` };
+}
+
+async function fetchProfile(apps: string[], flags: DownloadFlags): Promise<Fetched> {
+  if (flags.stable || flags.pin !== undefined) return fetchRelease(apps, flags);
+  const isCompact = flags.compact || flags.weights || flags.noInline;
+  if (!isCompact && apps.length === 1 && !needsHistory(apps[0], flags)) {
+    const bytes = await withConnection(flags, (connection) => downloadProfile(connection, apps[0]));
+    return { bytes, description: describeFull(decodeDownload(bytes)) };
+  }
+  const profiles = await Promise.all(apps.map((app) => loadFromServer(app, flags)));
+  if (isCompact) {
+    const table = edgesOf(profiles, flags);
+    return { bytes: compactBytes(table), description: plural(table.edges.length, 'edge') };
+  }
+  const sum = sumOf(profiles);
+  return { bytes: encodeProfile(sum), description: describeFull(sum) };
+}
+
+async function download(apps: string[], flags: DownloadFlags): Promise<void> {
+  const { output } = flags;
+  try {
+    const { bytes, description } = await fetchProfile(apps, flags);
+    await writeOutput(output, bytes);
+    if (output !== '-') printNote(`Wrote ${output}: ${description}, ${formatBytes(bytes.length)}`);
+  } catch (error) {
+    // A refused token is not an absence: it would go unnoticed in every later build.
+    const isAbsent = error instanceof ApiError && (error.status === 404 || error.isTemporary);
+    if (!isAbsent || !flags.optional) throw error;
+    printWarning(
+      `${error.message}. ${existsSync(output) ? `Keeping the old ${output}` : 'Going on without a profile'}`,
+    );
+  }
 }

@@ -5,8 +5,8 @@ import { quantityWriter } from '../../reports/quantity.js';
 import { describeView } from '../../reports/view.js';
 import { InputError } from '../../text/errors.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadPair, loadView, type ReportFlags } from '../report-options.js';
-import { jsonText, outputOption } from '../report-output.js';
+import { addReportOptions, loadPair, loadView, type ReportFlags } from '../report-options.js';
+import { jsonOption, jsonText, outputOption } from '../report-output.js';
 import { writeOutput } from '../terminal.js';
 
 export function define(command: Command): void {

@@ -3,8 +3,8 @@ import { describeProfile } from '../../reports/info.js';
 import { infoLines } from '../../reports/text/info.js';
 import { findColumn } from '../../reports/view.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadFiltered, type ReportFlags } from '../report-options.js';
-import { printJson, printLines } from '../report-output.js';
+import { addReportOptions, loadFiltered, type ReportFlags } from '../report-options.js';
+import { jsonOption, printJson, printLines } from '../report-output.js';
 
 export function define(command: Command): void {
   addReportOptions(command.addOption(jsonOption())).action(async (sources: string[], flags: ReportFlags) => {

@@ -9,8 +9,8 @@ import { InputError } from '../../text/errors.js';
 import { compileRegex } from '../../text/regex.js';
 import { withConnection } from '../connection-options.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadView, type ReportFlags } from '../report-options.js';
-import { printJson, printLines, styleOf } from '../report-output.js';
+import { addReportOptions, loadView, type ReportFlags } from '../report-options.js';
+import { jsonOption, printJson, printLines, styleOf } from '../report-output.js';
 import { formatTable } from '../terminal.js';
 
 interface ListFlags extends ReportFlags {

@@ -4,7 +4,8 @@ import { InputError } from '../../text/errors.js';
 import { compileRegex } from '../../text/regex.js';
 import { printNeighbours } from '../neighbours.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadView, type ReportFlags } from '../report-options.js';
+import { addReportOptions, loadView, type ReportFlags } from '../report-options.js';
+import { jsonOption } from '../report-output.js';
 
 export function define(command: Command): void {
   command

@@ -3,8 +3,8 @@ import { dumpLines } from '../../profile/dump.js';
 import { readMappings, readSamples } from '../../profile/samples.js';
 import { printable } from '../../text/printable.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadFiltered, type ReportFlags } from '../report-options.js';
-import { printJson, printLines } from '../report-output.js';
+import { addReportOptions, loadFiltered, type ReportFlags } from '../report-options.js';
+import { jsonOption, printJson, printLines } from '../report-output.js';
 
 export function define(command: Command): void {
   addReportOptions(command.addOption(jsonOption())).action(async (sources: string[], flags: ReportFlags) => {

@@ -6,13 +6,12 @@ import { addExamples } from '../options.js';
 import {
   addReportOptions,
   addTrimOptions,
-  jsonOption,
   loadView,
   type ReportFlags,
   type TrimFlags,
   trimmingOf,
 } from '../report-options.js';
-import { printJson, printLines, styleOf } from '../report-output.js';
+import { jsonOption, printJson, printLines, styleOf } from '../report-output.js';
 
 export function define(command: Command): void {
   addTrimOptions(command, 0).option('--cum', 'order by cumulative cost').addOption(jsonOption());

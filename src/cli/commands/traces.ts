@@ -3,8 +3,8 @@ import { traceLines } from '../../reports/text/samples.js';
 import { listTraces } from '../../reports/traces.js';
 import { describeView } from '../../reports/view.js';
 import { addExamples } from '../options.js';
-import { addReportOptions, jsonOption, loadView, type ReportFlags } from '../report-options.js';
-import { printJson, printLines, styleOf } from '../report-output.js';
+import { addReportOptions, loadView, type ReportFlags } from '../report-options.js';
+import { jsonOption, printJson, printLines, styleOf } from '../report-output.js';
 
 export function define(command: Command): void {
   addReportOptions(command.addOption(jsonOption())).action(async (sources: string[], flags: ReportFlags) => {

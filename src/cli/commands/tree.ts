@@ -5,12 +5,12 @@ import { addExamples } from '../options.js';
 import {
   addReportOptions,
   addTrimOptions,
-  jsonOption,
   loadView,
   type ReportFlags,
   type TrimFlags,
   trimmingOf,
 } from '../report-options.js';
+import { jsonOption } from '../report-output.js';
 
 const NODE_COUNT = 80;
 

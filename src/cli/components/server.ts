@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import type { Selector } from '../../history/history.js';
 import { parseSelector } from '../../history/selector.js';
 import type { HistoryStore } from '../../history/store.js';
+import { addPgoRoutes } from '../../server/api/pgo.js';
 import { addApiRoutes } from '../../server/api/routes.js';
 import { addTargetRoutes } from '../../server/api/targets.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
@@ -11,6 +12,7 @@ import { createIngest, type Ingest } from '../../server/ingest.js';
 import { addOtherClientsRoutes } from '../../server/other-clients.js';
 import { openScraperBoard, type ScraperBoard } from '../../server/scraper-board.js';
 import { openThreads } from '../../system/threads.js';
+import { parseShare } from '../../text/share.js';
 import { maxUploadSizeOption, parsedOption } from '../options.js';
 import { addHistoryOptions, type HistoryFlags, setUpHistory } from './history.js';
 import type { Process } from './process.js';
@@ -22,13 +24,22 @@ const MAX_INGEST_THREADS = 4;
 export interface ServerFlags extends HistoryFlags {
   readonly maxUploadSize: number;
   readonly pgoSelector?: Selector;
+  readonly stableThreshold: number;
 }
 
 export function addServerOptions(command: Command): Command {
   const help = 'put only these CPU profiles into default.pgo, as in env="prod"';
   command
     .addOption(maxUploadSizeOption())
-    .addOption(parsedOption('--pgo-selector <selector>', help, parseSelector));
+    .addOption(parsedOption('--pgo-selector <selector>', help, parseSelector))
+    .addOption(
+      parsedOption(
+        '--stable-threshold <share>',
+        'make a new PGO release once this share of the weight has moved',
+        parseShare,
+        '3%',
+      ),
+    );
   return addHistoryOptions(command);
 }
 
@@ -53,6 +64,7 @@ export async function setUpServer(
   const routes = { ...storage, ingest, history, threads, readBody: createBodyReader(flags.maxUploadSize) };
   addAutopgoRoutes(http, routes);
   addApiRoutes(http, routes);
+  addPgoRoutes(http, { ...routes, threshold: flags.stableThreshold });
   addOtherClientsRoutes(http, routes);
   const board = openScraperBoard(storage.bucket);
   addTargetRoutes(http, board);

@@ -131,7 +131,10 @@ export const HISTORY_ROUTES = {
     summary: 'Single profiles and execution traces.',
     parameters: z.strictObject({
       ...searchParameters,
-      order: z.enum(['newest', 'oldest']).default('newest').describe('Which come first.'),
+      order: z
+        .enum(['newest', 'oldest', 'busiest'])
+        .default('newest')
+        .describe('Which come first. The busiest cost the most for each second.'),
       limit: limitParameter(100, 10_000, 'profiles'),
     }),
     reply: z.object({ profiles: z.array(profileEntry), isTruncated, empty: emptiness }),

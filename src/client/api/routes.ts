@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { HISTORY_ROUTES } from './history-routes.js';
+import { PGO_ROUTES } from './pgo-routes.js';
 import { REPORT_ROUTES } from './report-routes.js';
 import { TARGET_ROUTES } from './target-routes.js';
 
@@ -8,6 +9,7 @@ export const ROUTES = {
   ...HISTORY_ROUTES,
   ...REPORT_ROUTES,
   ...TARGET_ROUTES,
+  ...PGO_ROUTES,
 };
 
 export type RouteName = keyof typeof ROUTES;

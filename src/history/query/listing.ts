@@ -35,9 +35,18 @@ export async function listSeries(reading: Reading, slice: Slice): Promise<Series
     });
 }
 
+const loadOf = ({ totals, durationNanos }: ProfileEntry): number =>
+  durationNanos > 0n ? Number(totals.at(-1) ?? 0) / Number(durationNanos) : 0;
+
 /** Takes one hour at a time, from the end that was asked for, until it has enough. */
 export function listProfiles({ catalog, signal }: Reading, query: ListQuery): Promise<ProfileEntry[]> {
-  const direction = query.order === 'newest' ? -1 : 1;
+  const direction = query.order === 'oldest' ? 1 : -1;
+  const byTime = (a: ProfileEntry, b: ProfileEntry): number =>
+    direction * (a.time - b.time || (a.id < b.id ? -1 : 1));
+  const order =
+    query.order === 'busiest'
+      ? (a: ProfileEntry, b: ProfileEntry): number => loadOf(b) - loadOf(a) || byTime(a, b)
+      : byTime;
   return catalog.transaction().execute(async (view) => {
     const { series } = await selectSeries(view, query);
     const chunks = [...chunksOf([...series.keys()])];
@@ -48,7 +57,8 @@ export function listProfiles({ catalog, signal }: Reading, query: ListQuery): Pr
     }
     const listed: ProfileEntry[] = [];
     for (const hour of [...hours].sort((a, b) => direction * (a - b))) {
-      if (listed.length >= query.limit) break;
+      if (listed.length >= query.limit && order === byTime) break;
+      listed.sort(order).splice(query.limit);
       signal?.throwIfAborted();
       const [from, to] = [Math.max(query.from, hour), Math.min(query.to, hour + HOUR)];
       for (const ids of chunks) {
@@ -60,9 +70,7 @@ export function listProfiles({ catalog, signal }: Reading, query: ListQuery): Pr
         }
       }
     }
-    return listed
-      .sort((a, b) => direction * (a.time - b.time || (a.id < b.id ? -1 : 1)))
-      .slice(0, query.limit);
+    return listed.sort(order).slice(0, query.limit);
   });
 }
 

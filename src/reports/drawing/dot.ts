@@ -1,4 +1,3 @@
-import { LimitError } from '../../text/errors.js';
 import { printable } from '../../text/printable.js';
 import { type Graph, graphData } from '../graph.js';
 import { percentage, tableWriter } from '../quantity.js';
@@ -6,8 +5,6 @@ import { graphHeading } from '../text/heading.js';
 import type { View } from '../view.js';
 import { shortName } from './names.js';
 
-/** Layout takes minutes past this, and nobody could read the result. */
-const MAX_DRAWN_NODES = 1000;
 const MAX_LABEL_LENGTH = 80;
 /** Graphviz refuses a much longer quoted string. */
 const MAX_TOOLTIP_LENGTH = 1000;
@@ -22,7 +19,7 @@ export function dotText(text: string, maxLength = MAX_TOOLTIP_LENGTH): string {
 }
 
 /** From grey, through to red for a large share or blue for a large negative one. `ink` is 0 for white and 1 for full. */
-function heat(share: number, ink: number): string {
+export function heat(share: number, ink: number): string {
   const strength = Math.min(1, Math.sqrt(Math.abs(share)));
   const hot = share < 0 ? [20, 90, 190] : [200, 45, 20];
   const channels = hot.map((channel) => Math.round(255 - ink * (255 - (150 + (channel - 150) * strength))));
@@ -61,15 +58,4 @@ export function graphToDot(view: View, graph: Graph, unit?: string): string {
     );
   }
   return `${lines.join('\n')}\n}\n`;
-}
-
-/** Lays a graph out with Graphviz as WebAssembly. */
-export async function dotToSvg(dot: string, nodeCount: number): Promise<string> {
-  if (nodeCount > MAX_DRAWN_NODES) {
-    throw new LimitError(
-      `an SVG may have ${MAX_DRAWN_NODES} nodes, and this graph has ${nodeCount}; trim it further, or write DOT`,
-    );
-  }
-  const { instance } = await import('@viz-js/viz');
-  return (await instance()).renderString(dot, { format: 'svg' });
 }

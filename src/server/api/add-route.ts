@@ -24,7 +24,15 @@ export async function encode(
     reply
       .type('application/octet-stream')
       .header('content-disposition', `attachment; filename="${answer.name}"`);
-    return answer.bytes;
+    if (!answer.caching) return answer.bytes;
+    const etag = `"${answer.caching.etag}"`;
+    reply.headers({
+      etag,
+      'cache-control': answer.caching.isImmutable ? 'private, max-age=31536000, immutable' : 'no-cache',
+    });
+    if (!request.headers['if-none-match']?.includes(etag)) return answer.bytes;
+    reply.code(304);
+    return '';
   }
   const json = typeof answer === 'string' ? answer : toJson(answer);
   reply.type('application/json; charset=utf-8').header('vary', 'accept-encoding');

@@ -12,6 +12,7 @@ export class Download {
   constructor(
     readonly name: string,
     readonly bytes: Uint8Array,
+    readonly caching?: { readonly etag: string; readonly isImmutable: boolean },
   ) {}
 }
 

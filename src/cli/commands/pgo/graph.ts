@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { pgoGraph, pgoGraphToDot } from '../../../pgo/edges/graph.js';
+import { parseShare } from '../../../text/share.js';
+import { type GraphOutputFlags, graphFormatOption, writeGraph } from '../../graph-output.js';
+import { addExamples, parsedOption } from '../../options.js';
+import { loadEdges, PGO_SOURCES_HELP, type PgoInputFlags } from '../../pgo-sources.js';
+import { jsonOption, jsonText, outputOption } from '../../report-output.js';
+import { writeOutput } from '../../terminal.js';
+import { addPgoOptions, hotPercentOption } from './options.js';
+
+interface GraphFlags extends PgoInputFlags, GraphOutputFlags {
+  readonly edgeThreshold: number;
+  readonly threshold: number;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument('<source...>', PGO_SOURCES_HELP)
+    .addOption(outputOption())
+    .addOption(graphFormatOption())
+    .addOption(
+      parsedOption(
+        '--edge-threshold <share>',
+        'leave out the calls below this share of the weight',
+        parseShare,
+        '0.2%',
+      ),
+    )
+    .addOption(hotPercentOption())
+    .addOption(jsonOption());
+  addPgoOptions(command).action(async (sources: string[], flags: GraphFlags) => {
+    const graph = pgoGraph(await loadEdges(sources, flags), flags.edgeThreshold, flags.threshold);
+    await (flags.json
+      ? writeOutput(flags.output, jsonText(graph))
+      : writeGraph(pgoGraphToDot(graph), graph.nodes.length, flags));
+  });
+  addExamples(command, 'hotedge pgo graph shop --edge-threshold 1% -o pgo.svg');
+}

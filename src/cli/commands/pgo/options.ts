@@ -1,0 +1,29 @@
+import type { Command, Option } from 'commander';
+import type { CallSite } from '../../../pgo/edges/explain.js';
+import { InputError } from '../../../text/errors.js';
+import { addConnectionOptions, CONNECTION_VARIABLES } from '../../connection-options.js';
+import { parsedOption } from '../../options.js';
+import { addPgoInputOptions } from '../../pgo-sources.js';
+import { readVariables } from '../../variables.js';
+
+export const addPgoOptions = (command: Command): Command =>
+  readVariables(addConnectionOptions(addPgoInputOptions(command)), CONNECTION_VARIABLES);
+
+export function hotPercentOption(): Option {
+  const parse = (text: string): number => {
+    const percent = /^[\d.]+%?$/.test(text) ? Number.parseFloat(text) : Number.NaN;
+    if (percent >= 0 && percent <= 100) return percent;
+    throw new InputError('it must be a percentage, such as 95');
+  };
+  return parsedOption(
+    '--threshold <percent>',
+    "calls are hot up to this share of the weight, as the compiler's pgoinlinecdfthreshold",
+    parse,
+    '99',
+  );
+}
+
+export const lineOf = ({ caller, offset }: Pick<CallSite, 'caller' | 'offset'>): string =>
+  `${caller || '?'} ${offset < 0 ? '' : '+'}${offset}`;
+export const placeOf = ({ file, line }: CallSite): string =>
+  file ? `${file.split('/').slice(-2).join('/')}:${line}` : '';
