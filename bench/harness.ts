@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { median } from '../src/analysis/statistics.js';
 import { MiB } from '../src/text/bytes.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
@@ -27,11 +28,6 @@ export interface Usage {
 export const seconds = (value: number): string =>
   value < 1 ? `${Math.round(value * 1000)} ms` : `${value.toFixed(2)} s`;
 export const mebibytes = (bytes: number): string => `${Number((bytes / MiB).toPrecision(3))} MiB`;
-
-export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
 
 const built = new Set<string>();
 

@@ -2,6 +2,7 @@ import { cpSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { HOTEDGE, type Running, runUp, startProgram } from '../examples/processes.js';
+import { median } from '../src/analysis/statistics.js';
 import { createClient } from '../src/client/client.js';
 import { mapConcurrently } from '../src/system/pacing.js';
 import { DAY, HOUR, MINUTE } from '../src/text/duration.js';
@@ -9,7 +10,6 @@ import {
   goProgram,
   measureInTurns,
   mebibytes,
-  median,
   metricOf,
   type Row,
   scratchFolder,

@@ -1,4 +1,5 @@
 // The benchmarks' profiles. They are made once, and kept under .cache.
+
 import { execFileSync } from 'node:child_process';
 import {
   existsSync,
@@ -11,8 +12,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, join } from 'node:path';
-import { runShop } from '../examples/processes.js';
 import { CACHE, CORPUS, goProgram } from './harness.js';
+import { captureShop } from './shop.js';
 
 const FLEET = 1000;
 const TICKS = 3000;
@@ -42,16 +43,10 @@ export function resampledFleet(): Promise<string> {
 /** A folder of real CPU profiles of the example service under load. */
 export function realCaptures(): Promise<string> {
   return cachedFolder('captures', async (folder) => {
-    const shop = await runShop(goProgram('examples/shop'), 2000);
-    for (let at = 0; at < CAPTURES; at++) {
-      const reply = await fetch(`${shop.pprof}/debug/pprof/profile?seconds=${CAPTURE_SECONDS}`);
-      if (!reply.ok) throw new Error(await reply.text());
-      writeFileSync(
-        join(folder, `${String(at).padStart(6, '0')}.pb.gz`),
-        new Uint8Array(await reply.arrayBuffer()),
-      );
-    }
-    await shop.stop();
+    for (const [at, bytes] of (
+      await captureShop(goProgram('examples/shop'), 2000, CAPTURES, CAPTURE_SECONDS)
+    ).entries())
+      writeFileSync(join(folder, `${String(at).padStart(6, '0')}.pb.gz`), bytes);
   });
 }
 

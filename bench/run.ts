@@ -9,6 +9,9 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   merge: () => import('./merge.js'),
   upload: () => import('./upload.js'),
   history: () => import('./history.js'),
+  pgo: () => import('./pgo.js'),
+  gate: () => import('./gate.js'),
+  goroutines: () => import('./goroutines.js'),
   top: () => import('./top.js'),
 };
 

@@ -11,6 +11,7 @@ import (
 	"sort"
 	"strconv"
 
+	"github.com/DataDog/gostackparse"
 	"github.com/google/pprof/profile"
 )
 
@@ -25,6 +26,9 @@ func main() {
 		resample(read(args[0]), args[1], must(strconv.Atoi(args[2])), must(strconv.Atoi(args[3])))
 	case "multiply": // SOURCE OUT TIMES
 		multiply(args[0], args[1], must(strconv.Atoi(args[2])))
+	case "stacks": // DUMP
+		goroutines, _ := gostackparse.Parse(bufio.NewReader(must(os.Open(args[0]))))
+		fmt.Fprintln(os.Stderr, len(goroutines))
 	default:
 		log.Fatalf("unknown command %q", os.Args[1])
 	}

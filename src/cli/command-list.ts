@@ -90,6 +90,33 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
     },
     { name: 'merge', summary: 'Add up profiles into one file', load: () => import('./commands/merge.js') },
   ],
+  'Get answers:': [
+    {
+      name: 'gate',
+      summary: 'Fail if a new version costs more than the old',
+      load: () => import('./commands/gate.js'),
+    },
+    {
+      name: 'leaks',
+      summary: 'Find heap and goroutines that keep growing',
+      load: () => import('./commands/leaks.js'),
+    },
+    {
+      name: 'goroutines',
+      summary: 'Group a goroutine dump, and point out stalls',
+      load: () => import('./commands/goroutines.js'),
+    },
+    {
+      name: 'runtime',
+      summary: "Read the runtime's GC and scheduler traces out of a log",
+      load: () => import('./commands/runtime.js'),
+    },
+    {
+      name: 'advise',
+      summary: 'Point out known costly patterns, with their remedies',
+      load: () => import('./commands/advise.js'),
+    },
+  ],
   'Guide the compiler:': [
     {
       name: 'pgo',

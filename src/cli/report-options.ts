@@ -48,14 +48,25 @@ function addSwitches(command: Command, name: string, switches: Record<string, st
   }
 }
 
-/** The flags that choose values and filter stacks. */
-export function addViewOptions(command: Command): Command {
+export function addSampleTypeOptions(command: Command): Command {
   command.optionsGroup('What to count:').option('--sample-index <type>', 'a sample type, by name or number');
   addSwitches(
     command,
     'sampleIndex',
     Object.fromEntries(HEAP_TYPES.map((type) => [type, `the same as --sample-index ${type}`])),
   );
+  return command;
+}
+
+export function addBaseRangeOptions(command: Command): Command {
+  return command
+    .addOption(timeOption('--base-from <time>', "the start of a base selector's own range"))
+    .addOption(timeOption('--base-to <time>', 'its end (default: --to)'));
+}
+
+/** The flags that choose values and filter stacks. */
+export function addViewOptions(command: Command): Command {
+  addSampleTypeOptions(command);
   command.addOption(
     parsedOption(
       '--unit <unit>',
@@ -80,10 +91,7 @@ export function addViewOptions(command: Command): Command {
     .option('--drop <regex>', 'cut stacks at matching functions')
     .option('--keep <regex>', 'exceptions to --drop')
     .optionsGroup('Sources:');
-  return addSourceOptions(command)
-    .addOption(timeOption('--base-from <time>', "the start of a base selector's own range"))
-    .addOption(timeOption('--base-to <time>', 'its end (default: --to)'))
-    .optionsGroup('Options:');
+  return addBaseRangeOptions(addSourceOptions(command)).optionsGroup('Options:');
 }
 
 /** The sources and flags of a report on one profile. */

@@ -19,16 +19,22 @@ function readEscape(sequence: string): string {
   return sequence[1] === 'x' && code > 0x7f ? '\ufffd' : String.fromCodePoint(code);
 }
 
-/** Reads `{"key":"value", …}`, where the strings are quoted as in Go. A pair that is cut off is left out. */
+const WORD = /[\w./-]+/y;
+
+/** Reads `{"key":"value", …}`, where the strings are quoted as in Go, or are plain words. A pair that is cut off is left out. */
 export function parseGoLabels(text: string): LabelInput[] {
   const strings: string[] = [];
-  for (let open = text.indexOf('"'); open >= 0; ) {
-    let close = open + 1;
-    while (close < text.length && text[close] !== '"') close += text[close] === '\\' ? 2 : 1;
-    if (close >= text.length) break;
-    strings.push(text.slice(open + 1, close).replace(ESCAPE, readEscape));
+  for (let at = text.indexOf('{') + 1; at < text.length && text[at] !== '}'; at++) {
+    if (text[at] === '"') {
+      const open = at++;
+      while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
+      if (at < text.length) strings.push(text.slice(open + 1, at).replace(ESCAPE, readEscape));
+    } else {
+      WORD.lastIndex = at;
+      const word = WORD.exec(text)?.[0];
+      if (word) at += strings[strings.push(word) - 1].length - 1;
+    }
     if (strings.length > 2 * MAX_COUNT['labels on one sample']) refuseCount('labels on one sample');
-    open = text.indexOf('"', close + 1);
   }
   return Array.from({ length: strings.length >> 1 }, (_, pair) => ({
     key: strings[2 * pair],

@@ -2,102 +2,108 @@
 import type { LabelInput } from '../profile/builder.js';
 import type { Profile } from '../profile/model.js';
 import { parseGoLabels } from './go-labels.js';
+import { type DumpStack, StackReader } from './goroutine-stack.js';
 import type { ImportOptions } from './import-options.js';
 import { countHeader } from './legacy/headers.js';
-import { splitPosition } from './lines.js';
-import { type ImportedFrame, StackCollector } from './stack-collector.js';
+import { stripLogPrefix } from './lines.js';
+import { StackCollector } from './stack-collector.js';
 
-export interface Goroutine {
+export interface Goroutine extends DumpStack {
   readonly id: bigint;
   readonly state: string;
   readonly waitMinutes: number;
+  readonly isLockedToThread: boolean;
   readonly labels: readonly LabelInput[];
-  /** Leaf first. */
-  readonly frames: ImportedFrame[];
-  creatorId?: bigint;
-  /** Some of its frames are missing or could not be read. */
-  isDamaged: boolean;
 }
+
+/** The labels that differ for each goroutine, or for each minute. */
+export const PER_GOROUTINE_LABELS = [
+  'go::goroutine',
+  'go::goroutine_created_by',
+  'go::goroutine_wait_minutes',
+];
 
 /** Fields such as `gp=0xc000002380 m=nil` may stand before the state. */
 export const GOROUTINE_HEADER = /\bgoroutine (\d{1,18})(?: \w{1,20}=\S{1,40}){0,8} \[/;
 const WHOLE_HEADER = new RegExp(`^${GOROUTINE_HEADER.source}(.*):$`, 's');
-const POSITION = /^(.*:\d+)(?: \+0x[0-9a-f]+)?(?: \w{1,4}=0x[0-9a-f]+){0,4}$/s;
-const ELIDED = /^\.\.\.(?:additional|\d+) frames elided\.\.\.$/;
-const GAP: ImportedFrame = { name: '...frames elided...' };
-/** What follows one of these is the stack of an ancestor or of the system, not the goroutine's. */
-const OTHER_STACK = /^(?:created by |\[originating from goroutine |runtime stack:)/;
+const CRASH =
+  /^(?:panic: |fatal error: |SIG[A-Z]+: |runtime: goroutine stack exceeds|runtime stack:)|\bpanic serving /;
+const MAX_CRASH_LINES = 200;
+const MAX_REMEMBERED_STATUSES = 10_000;
 
-function readHeader(id: string, bracketed: string): Goroutine {
+type Status = Pick<Goroutine, 'state' | 'waitMinutes' | 'isLockedToThread' | 'labels'>;
+
+function readStatus(bracketed: string): Status {
   const labelsAt = bracketed.search(/ (?:labels:)?\{/);
   const status = (labelsAt < 0 ? bracketed : bracketed.slice(0, labelsAt)).replace(/\]$/, '');
   return {
-    id: BigInt(id),
     state: status.split(', ', 1)[0],
     waitMinutes: Number(/, (\d{1,15}) minutes/.exec(status)?.[1] ?? 0),
+    isLockedToThread: status.includes(', locked to thread'),
     labels: labelsAt < 0 ? [] : parseGoLabels(bracketed.slice(labelsAt)),
-    frames: [],
-    isDamaged: false,
   };
 }
 
-/** The name in `main.(*T).run(0xc000010000, {0x1, 0x2})`. */
-function calledName(line: string): string | undefined {
-  const open = line.endsWith(')') ? line.lastIndexOf('(') : -1;
-  return open > 0 && line[open - 1] !== ' ' ? line.slice(0, open) : undefined;
-}
-
-type FrameReader = (name: string, position: string) => ImportedFrame;
-
-/** Goroutines mostly share their frames, so the last frame at each position is kept and used again. */
-function frameReader(): FrameReader {
-  const known = new Map<string, ImportedFrame>();
-  return (name, position) => {
-    let frame = known.get(position);
-    if (frame?.name !== name) {
-      frame = { name, ...splitPosition(position), key: `${name}\n${position}` };
-      known.set(position, frame);
-    }
-    return frame;
+/** A log's lines without their prefixes, and where the first goroutine is; or nothing, if there is none. */
+export function findGoroutineDump(
+  logged: readonly string[],
+): { lines: readonly string[]; start: number } | undefined {
+  const start = logged.findIndex(
+    (line) => line.endsWith(':') && /[\]}]:$/.test(line) && GOROUTINE_HEADER.test(line),
+  );
+  if (start < 0) return undefined;
+  const at = logged[start].search(GOROUTINE_HEADER);
+  return {
+    start,
+    lines:
+      at === 0
+        ? logged
+        : stripLogPrefix(logged, logged[start].slice(0, at)).with(start, logged[start].slice(at)),
   };
 }
 
-/** A frame is a call and then its position. Other lines, as a log mixes in, are passed over. */
-function readStack(goroutine: Goroutine, lines: readonly string[], readFrame: FrameReader): void {
-  let name: string | undefined;
-  for (const line of lines) {
-    if (OTHER_STACK.test(line)) {
-      const creator = / in goroutine (\d{1,18})$/.exec(line);
-      if (creator) goroutine.creatorId = BigInt(creator[1]);
-      break;
-    }
-    const called = calledName(line);
-    const position = called ? undefined : POSITION.exec(line)?.[1];
-    if (called) {
-      goroutine.isDamaged ||= name !== undefined;
-      name = called;
-    } else if (position && name) {
-      // Go's own profiles leave out this frame, which is at the root of every goroutine.
-      if (name !== 'runtime.goexit') goroutine.frames.push(readFrame(name, position));
-      name = undefined;
-    } else if (position) goroutine.isDamaged ||= line.includes(' +0x');
-    else if (ELIDED.test(line)) goroutine.frames.push(GAP);
-  }
-  goroutine.isDamaged ||= name !== undefined || goroutine.frames.length === 0;
+/** What the program said as it died, just before the dump that begins at `start`. */
+export function findCrashText(lines: readonly string[], start: number): string | undefined {
+  const before = lines.slice(Math.max(0, start - MAX_CRASH_LINES), start);
+  const first = before.findIndex((line) => CRASH.test(line));
+  return first < 0
+    ? undefined
+    : before
+        .slice(first)
+        .join('\n')
+        .trim()
+        .slice(0, 100 * MAX_CRASH_LINES);
 }
 
 /** The goroutines of a dump whose lines have lost their log prefixes. */
 export function* readGoroutines(lines: readonly string[]): Generator<Goroutine> {
-  const readFrame = frameReader();
-  let open: { goroutine: Goroutine; at: number } | undefined;
+  const reader = new StackReader(lines);
+  const statuses = new Map<string, Status>();
+  let open: RegExpExecArray | null = null;
+  let openedAt = 0;
   for (let at = 0; at <= lines.length; at++) {
-    const header = lines[at]?.startsWith('goroutine ') ? WHOLE_HEADER.exec(lines[at]) : null;
+    const header =
+      at < lines.length && lines[at].startsWith('goroutine ') ? WHOLE_HEADER.exec(lines[at]) : null;
     if (!header && at < lines.length) continue;
     if (open) {
-      readStack(open.goroutine, lines.slice(open.at + 1, at), readFrame);
-      yield open.goroutine;
+      const status = statuses.get(open[2]) ?? readStatus(open[2]);
+      if (statuses.size < MAX_REMEMBERED_STATUSES) statuses.set(open[2], status);
+      const { state, waitMinutes, isLockedToThread, labels } = status;
+      const { frames, creator, creatorId, ancestors, isDamaged } = reader.read(openedAt + 1, at);
+      yield {
+        id: BigInt(open[1]),
+        state,
+        waitMinutes,
+        isLockedToThread,
+        labels,
+        frames,
+        creator,
+        creatorId,
+        ancestors,
+        isDamaged,
+      };
     }
-    if (header) open = { goroutine: readHeader(header[1], header[2]), at };
+    [open, openedAt] = [header, at];
   }
 }
 

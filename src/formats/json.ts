@@ -13,6 +13,9 @@ const MESSAGE_FIELDS = ['log', 'msg', 'message', 'MESSAGE', 'textPayload', 'stac
 /** Each failed parse costs an exception, so text that only looks like JSON is soon left alone. */
 const MAX_BAD_ENTRIES = 1000;
 
+const ESCAPED_DUMP = /goroutine \d+ [^\\]{0,200}\]:\\n/;
+const ESCAPES: Record<string, string> = { n: '\n', r: '', t: '\t' };
+
 function checkContainerCount(text: string): void {
   let count = 0;
   for (const opener of ['{', '[']) {
@@ -50,12 +53,28 @@ export function unwrapJsonLog(lines: string[]): string[] {
   let badEntries = 0;
   let isLog = false;
   const messages = lines.map((line) => {
+    // A dump that was logged as one quoted value, as logfmt does.
+    if (!line.startsWith('{"') && ESCAPED_DUMP.test(line)) {
+      isLog = true;
+      return line
+        .replace(/\\([nrt"\\])/g, (_, char) => ESCAPES[char] ?? char)
+        .replace(/"(?=goroutine \d)/, '"\n');
+    }
     if (!line.startsWith('{"') || badEntries > MAX_BAD_ENTRIES) return line;
     try {
       const entry: JsonObject = JSON.parse(line);
-      const texts = MESSAGE_FIELDS.map((field) => entry[field]).filter((value) => typeof value === 'string');
+      const texts = Object.entries(entry).flatMap(([field, value]) =>
+        typeof value === 'string' && (MESSAGE_FIELDS.includes(field) || /goroutine \d+ .*:\r?\n/.test(value))
+          ? value
+          : [],
+      );
       isLog ||= texts.length > 0;
-      return texts.map((text) => text.trimEnd()).join('\n');
+      // Figures, such as MemStats, may be fields of the entry itself.
+      return texts.length > 0
+        ? texts.map((text) => text.trimEnd()).join('\n')
+        : line.includes('HeapAlloc')
+          ? line
+          : '';
     } catch {
       badEntries++;
       return line;

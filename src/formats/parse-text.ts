@@ -1,5 +1,7 @@
 import { ProfileError } from '../profile/errors.js';
 import type { Profile } from '../profile/model.js';
+import { decodeText } from '../text/decode.js';
+import { ALLOC_TRACE_HEADER, parseAllocTrace } from './alloc-trace.js';
 import { isFolded, parseFolded } from './folded.js';
 import { GOROUTINE_HEADER, parseGoroutineDump } from './goroutine-dump.js';
 import type { ImportOptions } from './import-options.js';
@@ -9,7 +11,7 @@ import { COUNT_HEADER, parseCountText } from './legacy/count.js';
 import { HEAP_HEADER, parseHeapText } from './legacy/heap.js';
 import { isJavaText, JAVA_HEAP_HEADER, parseJavaText } from './legacy/java.js';
 import { parseThreadsText, THREADS_HEADER } from './legacy/threads.js';
-import { lineError, splitLines, stripLogPrefix } from './lines.js';
+import { lineError, readText, splitLines, stripLogPrefix } from './lines.js';
 import { holdsTracebacks, parseTracebackLines } from './tracebacks.js';
 
 interface HeadedFormat {
@@ -30,17 +32,19 @@ const HEADED_FORMATS: readonly HeadedFormat[] = [
   },
   { header: JAVA_HEAP_HEADER, parse: parseJavaText },
   { header: THREADS_HEADER, repeats: true, parse: parseThreadsText },
+  { header: ALLOC_TRACE_HEADER, repeats: true, parse: parseAllocTrace },
   { header: GOROUTINE_HEADER, repeats: true, parse: parseGoroutineDump },
 ];
 
 /** Every header holds one of these, and looking for them is much quicker than trying each header. */
-const HEADER_HINT = / profile:|--- |goroutine /;
+const HEADER_HINT = / profile:|--- |goroutine |trace(?:alloc|free)\(/;
 const MARKUP = /^\s*<(?:!doctype|!--|\?xml|(?:html|head|body|title|h1|div|p|pre)[\s>])/i;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these mark binary data
-export const BINARY = /[\x00-\x08\x0e-\x1a]/;
+const BINARY = /[\x00-\x08\x0e-\x1a]/;
 const GO_FRAME = /\.(?:go|s):\d+ \+0x[0-9a-f]/;
 
-function parseHeaded(logged: readonly string[], options: ImportOptions): Profile | undefined {
+/** Reads the first of the formats with a header that the lines hold. */
+export function parseLogLines(logged: readonly string[], options: ImportOptions): Profile | undefined {
   for (const [start, line] of logged.entries()) {
     if (!HEADER_HINT.test(line)) continue;
     for (const { header, repeats, parse } of HEADED_FORMATS) {
@@ -69,7 +73,7 @@ export function parseText(text: string, options: ImportOptions): Profile | undef
   const json = parseJsonProfile(text);
   if (json) return json;
   const lines = unwrapJsonLog(splitLines(text));
-  const headed = parseHeaded(lines, options);
+  const headed = parseLogLines(lines, options);
   // The remaining formats have no header to go by, so they get no benefit of the doubt.
   if (headed || BINARY.test(text)) return headed;
   if (isFolded(lines)) return parseFolded(lines);
@@ -84,4 +88,15 @@ export function parseText(text: string, options: ImportOptions): Profile | undef
     );
   }
   return holdsTracebacks(lines) ? parseTracebackLines(lines) : undefined;
+}
+
+/** A pprof has control bytes among its first few, and an execution trace in its header. */
+const SNIFF_BYTES = 512;
+
+export const isText = (content: Uint8Array): boolean =>
+  !BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)));
+
+/** The lines of a log, with those in JSON unwrapped; or nothing, if it is not text. */
+export function readLogLines(content: Uint8Array): string[] | undefined {
+  return isText(content) ? unwrapJsonLog(splitLines(readText(content))) : undefined;
 }

@@ -2,17 +2,13 @@ import { PprofDecoder } from '../profile/decode.js';
 import { type DecompressOptions, decompress } from '../profile/decompress.js';
 import type { Profile } from '../profile/model.js';
 import { explainNotPprof } from '../profile/not-pprof.js';
-import { decodeText } from '../text/decode.js';
 import { InputError } from '../text/errors.js';
 import type { ImportOptions } from './import-options.js';
 import { parseBinaryCpu } from './legacy/binary-cpu.js';
 import { readText } from './lines.js';
-import { BINARY, parseText } from './parse-text.js';
+import { isText, parseText } from './parse-text.js';
 
 export interface ParseOptions extends DecompressOptions, ImportOptions {}
-
-/** A pprof has control bytes among its first few, and an execution trace in its header. */
-const SNIFF_BYTES = 512;
 
 /** Reads a profile in any format of docs/sources.md, compressed or not. The format is found from the content. */
 export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Profile {
@@ -28,7 +24,7 @@ export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Pro
 }
 
 function parseIfText(content: Uint8Array, options: ImportOptions): Profile | undefined {
-  if (BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)))) return undefined;
+  if (!isText(content)) return undefined;
   const text = readText(content);
   const profile = parseText(text, options);
   if (profile && text.includes('\ufffd')) {

@@ -55,3 +55,24 @@ export function addLabel(profile: Profile, key: string, value: string): Profile 
     },
   };
 }
+
+/** The profile without some labels. Samples that then look alike are not joined. */
+export function withoutLabels(profile: Profile, keys: readonly string[]): Profile {
+  const { samples, labels } = profile;
+  const text = stringReader(profile.strings);
+  const rows = new IntList();
+  const labelStart = new Int32Array(samples.count + 1);
+  for (let sample = 0; sample < samples.count; sample++) {
+    for (let row = samples.labelStart[sample]; row < samples.labelStart[sample + 1]; row++)
+      if (!keys.includes(text(labels.key[row]))) rows.push(row);
+    labelStart[sample + 1] = rows.length;
+  }
+  if (rows.length === labels.key.length) return profile;
+  const kept = (column: Int32Array): Int32Array => rows.view().map((row) => column[row]);
+  const num = BigInt64Array.from(rows.view(), (row) => labels.num[row]);
+  return {
+    ...profile,
+    samples: { ...samples, labelStart },
+    labels: { key: kept(labels.key), text: kept(labels.text), unit: kept(labels.unit), num },
+  };
+}

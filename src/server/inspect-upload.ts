@@ -1,4 +1,5 @@
 import { gzipSync } from 'node:zlib';
+import { PER_GOROUTINE_LABELS } from '../formats/goroutine-dump.js';
 import { parseProfile } from '../formats/parse.js';
 import { type Facts, factsOf, joinSampleKeys } from '../history/format/records.js';
 import { detectKind, isTrace, type Kind } from '../history/kinds.js';
@@ -7,6 +8,7 @@ import { PprofDecoder } from '../profile/decode.js';
 import { isGzip, unwrap } from '../profile/decompress.js';
 import { encodeProfile } from '../profile/encode.js';
 import { ProfileError } from '../profile/errors.js';
+import { withoutLabels } from '../profile/labels.js';
 import { compactProfile } from '../profile/merge.js';
 import { EMPTY_HEADER, type Profile, type ProfileHeader } from '../profile/model.js';
 import { stringReader } from '../profile/strings.js';
@@ -87,6 +89,11 @@ export const inspectUploadTask = defineTask(
       isPprof = false;
     }
     const kind = detectKind(profile, request.kind);
+    const joined = kind.startsWith('goroutine') ? withoutLabels(profile, PER_GOROUTINE_LABELS) : profile;
+    if (joined !== profile) {
+      profile = compactProfile(joined);
+      converted = encodeProfile(profile, 1);
+    }
     const pgoWarning = kind === 'cpu' || onlyPgo ? startLineWarning(toPgoInput(profile)) : undefined;
     return {
       ...describe(profile),

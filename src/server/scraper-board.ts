@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { type Bucket, listAll } from '../bucket/bucket.js';
 import type { Reply } from '../client/api/routes.js';
+import type { Unwritten } from '../client/api/unwritten.js';
 import { mapConcurrently } from '../system/pacing.js';
 import { MiB } from '../text/bytes.js';
 import { HOUR, MINUTE, SECOND } from '../text/duration.js';
 import { compareText } from '../text/order.js';
-import type { Unwritten } from './api/answer.js';
 import { tooBusy } from './http-error.js';
 
 const FOLDER = '_scrapers/';

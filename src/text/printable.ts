@@ -25,3 +25,10 @@ export function redactUrl(url: string | URL): string {
     .replace(/^([a-z][a-z0-9+.-]*:\/\/)?(?:[^/?#:@]*:(?!\/\/|\d+[/?#]).*|[^/?#]*)@/is, '$1')
     .replace(/[?#].*$/s, '');
 }
+
+/** Foreign text for HTML or SVG, in an element or in a quoted attribute. */
+export function markupText(text: string): string {
+  return printable(text)
+    .replace(/[<>&"']/g, (char) => `&#${char.charCodeAt(0)};`)
+    .replace(/[\ufffe\uffff]/g, '\ufffd');
+}

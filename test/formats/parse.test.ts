@@ -39,8 +39,7 @@ describeWith(['corpus'], 'the corpus', () => {
         );
         expect(labels).toContainEqual({ key: 'go::goroutine_state', value: State, unit: '' });
       }
-      // A creator's position is no part of a profile, so nothing is lost with it.
-      expect(warnings.length, name).toBe(golden.Errors && name !== 'partial_createdby.txt' ? 1 : 0);
+      expect(warnings.length, name).toBe(golden.Errors ? 1 : 0);
     }
   });
 });

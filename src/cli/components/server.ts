@@ -8,12 +8,15 @@ import { addApiRoutes } from '../../server/api/routes.js';
 import { addTargetRoutes } from '../../server/api/targets.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
 import { createBodyReader } from '../../server/body.js';
+import type { FindingsWatcher } from '../../server/findings/watcher.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
 import { addOtherClientsRoutes } from '../../server/other-clients.js';
 import { openScraperBoard, type ScraperBoard } from '../../server/scraper-board.js';
 import { openThreads } from '../../system/threads.js';
 import { parseShare } from '../../text/share.js';
 import { maxUploadSizeOption, parsedOption } from '../options.js';
+import type { FindingsFlags } from './findings.js';
+import { addFindingsOptions, setUpFindings } from './findings.js';
 import { addHistoryOptions, type HistoryFlags, setUpHistory } from './history.js';
 import type { Process } from './process.js';
 import type { Storage } from './storage.js';
@@ -21,7 +24,7 @@ import type { Storage } from './storage.js';
 /** Each may hold one profile of the largest size. */
 const MAX_INGEST_THREADS = 4;
 
-export interface ServerFlags extends HistoryFlags {
+export interface ServerFlags extends HistoryFlags, FindingsFlags {
   readonly maxUploadSize: number;
   readonly pgoSelector?: Selector;
   readonly stableThreshold: number;
@@ -40,7 +43,7 @@ export function addServerOptions(command: Command): Command {
         '3%',
       ),
     );
-  return addHistoryOptions(command);
+  return addFindingsOptions(addHistoryOptions(command));
 }
 
 export async function setUpServer(
@@ -48,7 +51,12 @@ export async function setUpServer(
   storage: Storage,
   flags: ServerFlags,
   backlog?: (app: string) => number,
-): Promise<{ ingest: Ingest; history: HistoryStore | undefined; board: ScraperBoard }> {
+): Promise<{
+  ingest: Ingest;
+  history: HistoryStore | undefined;
+  board: ScraperBoard;
+  findings: FindingsWatcher;
+}> {
   const { http, metrics, onStop } = host;
   const history = await setUpHistory(host, storage.bucket, flags);
   const threads = openThreads(Math.max(1, Math.min(MAX_INGEST_THREADS, availableParallelism() - 1)));
@@ -66,7 +74,8 @@ export async function setUpServer(
   addApiRoutes(http, routes);
   addPgoRoutes(http, { ...routes, threshold: flags.stableThreshold });
   addOtherClientsRoutes(http, routes);
+  const findings = setUpFindings(host, routes, flags);
   const board = openScraperBoard(storage.bucket);
   addTargetRoutes(http, board);
-  return { ingest, history, board };
+  return { ingest, history, board, findings };
 }

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { ANALYSIS_ROUTES } from './analysis-routes.js';
 import { HISTORY_ROUTES } from './history-routes.js';
 import { PGO_ROUTES } from './pgo-routes.js';
 import { REPORT_ROUTES } from './report-routes.js';
@@ -10,6 +11,7 @@ export const ROUTES = {
   ...REPORT_ROUTES,
   ...TARGET_ROUTES,
   ...PGO_ROUTES,
+  ...ANALYSIS_ROUTES,
 };
 
 export type RouteName = keyof typeof ROUTES;

@@ -1,4 +1,4 @@
-import { printable } from '../../text/printable.js';
+import { markupText } from '../../text/printable.js';
 import type { Flame } from '../flame.js';
 import { percentage, type ShowValue } from '../quantity.js';
 import { packageHue, shortName } from './names.js';
@@ -10,12 +10,6 @@ const ROW = 18;
 const CHARACTER_WIDTH = 6.7;
 /** Anything narrower than a tenth of a pixel is not drawn. */
 export const MIN_DRAWN_SHARE = 0.1 / WIDTH;
-
-function xml(text: string): string {
-  return printable(text)
-    .replace(/[<>&"']/g, (char) => `&#${char.charCodeAt(0)};`)
-    .replace(/[\ufffe\uffff]/g, '\ufffd');
-}
 
 /** Each node's width: its cost, or in a diff both sides' together, and never less than its children need. */
 function widthsOf({ depth, total, self, baseTotal, baseSelf }: Flame): number[] {
@@ -46,7 +40,7 @@ export function flameToSvg(flame: Flame, title: string, show: ShowValue): string
   const parts = [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" height="${height}" font-family="Menlo,Consolas,monospace" font-size="11">`,
     '<style>g:hover rect{stroke:#222}g text{pointer-events:none}</style>',
-    `<rect width="100%" height="100%" fill="#fff"/><text x="${MARGIN}" y="21" font-size="13">${xml(title)}</text>`,
+    `<rect width="100%" height="100%" fill="#fff"/><text x="${MARGIN}" y="21" font-size="13">${markupText(title)}</text>`,
   ];
   const nextLeft = [MARGIN];
   depth.forEach((level, node) => {
@@ -66,9 +60,9 @@ export function flameToSvg(flame: Flame, title: string, show: ShowValue): string
     const short = shortName(name);
     const label = short.length <= room ? short : `${short.slice(0, room - 1)}…`;
     parts.push(
-      `<g><title>${xml(`${name} (${figures})`)}</title>` +
+      `<g><title>${markupText(`${name} (${figures})`)}</title>` +
         `<rect x="${x.toFixed(2)}" y="${y}" width="${Math.max(width - 0.6, width / 2).toFixed(2)}" height="${ROW - 1}" rx="2" fill="${fill}"/>` +
-        `${room >= 3 ? `<text x="${(x + 3).toFixed(2)}" y="${y + 12}">${xml(label)}</text>` : ''}</g>`,
+        `${room >= 3 ? `<text x="${(x + 3).toFixed(2)}" y="${y + 12}">${markupText(label)}</text>` : ''}</g>`,
     );
   });
   return `${parts.join('\n')}\n</svg>\n`;

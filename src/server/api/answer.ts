@@ -1,12 +1,8 @@
+import type { Bucket } from '../../bucket/bucket.js';
 import type { CheckedParameters, Reply, RouteName } from '../../client/api/routes.js';
+import type { Unwritten } from '../../client/api/unwritten.js';
 import type { History } from '../../history/history.js';
-
-/** A reply before it is written, when an exact integer is still a bigint. */
-export type Unwritten<Json> = number | string extends Json
-  ? bigint
-  : Json extends object
-    ? { readonly [Key in keyof Json]: Unwritten<Json[Key]> }
-    : Json;
+import type { Threads } from '../../system/threads.js';
 
 export class Download {
   constructor(
@@ -25,6 +21,8 @@ export type Answer<Name extends RouteName> = Name extends unknown
 
 export interface QueryContext {
   readonly history: History;
+  readonly bucket: Bucket;
+  readonly threads: Threads;
   /** Aborted when the client goes away. */
   readonly signal: AbortSignal;
 }

@@ -1,9 +1,11 @@
 // The routes that say what is stored.
+
 import type { Emptiness } from '../../client/api/fields.js';
 import type { Series } from '../../history/history.js';
 import { KINDS, type Kind } from '../../history/kinds.js';
 import { compareText } from '../../text/order.js';
 import { excerpt } from '../../text/printable.js';
+import { deleteFindings } from '../findings/store.js';
 import { HttpError } from '../http-error.js';
 import { Download, type Handlers, type QueryContext } from './answer.js';
 import { explainEmpty } from './emptiness.js';
@@ -81,8 +83,10 @@ export const LISTINGS = {
     return { apps, isTruncated: groups.length > limit, empty };
   },
 
-  async 'DELETE /api/v1/apps/{app}'({ app }, { history }) {
-    if (await history.deleteApp(app)) return {};
+  async 'DELETE /api/v1/apps/{app}'({ app }, { history, bucket }) {
+    const existed = await history.deleteApp(app);
+    await deleteFindings(bucket, app);
+    if (existed) return {};
     throw new HttpError(404, `there is no history of "${excerpt(app)}"; see \`hotedge get apps\``);
   },
 

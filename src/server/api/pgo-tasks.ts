@@ -1,4 +1,5 @@
 import type { Reply } from '../../client/api/routes.js';
+import type { Unwritten } from '../../client/api/unwritten.js';
 import { findDrift } from '../../pgo/edges/drift.js';
 import { hotCalls } from '../../pgo/edges/explain.js';
 import { fewSamplesWarning } from '../../pgo/edges/table.js';
@@ -7,7 +8,6 @@ import { edgesOfStored } from '../../pgo/releases.js';
 import { decodeProfile } from '../../profile/decode.js';
 import { totalValues } from '../../profile/totals.js';
 import { defineTask } from '../../system/threads.js';
-import type { Unwritten } from './answer.js';
 
 interface ExplainInput {
   readonly current: Uint8Array;

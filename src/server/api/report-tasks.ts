@@ -1,5 +1,7 @@
 // What runs on the store's thread. It must not load zod or fastify, which the first query would wait for.
+
 import type { CheckedParameters, Reply } from '../../client/api/routes.js';
+import type { Unwritten } from '../../client/api/unwritten.js';
 import type { KindSlice, MergedSlice, ReportTask } from '../../history/history.js';
 import { isSnapshot } from '../../history/kinds.js';
 import { encodeProfile } from '../../profile/encode.js';
@@ -16,7 +18,6 @@ import { sumTags } from '../../reports/tags.js';
 import { applyFilters, FILTER_NAMES, findColumn, makeView, type View } from '../../reports/view.js';
 import { defineTask } from '../../system/threads.js';
 import { toJson } from '../../text/json.js';
-import type { Unwritten } from './answer.js';
 import { measureOf } from './measures.js';
 
 export type ReportName = 'top' | 'flame' | 'sandwich' | 'lines' | 'graph' | 'tags' | 'diff';

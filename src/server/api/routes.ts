@@ -4,7 +4,8 @@ import type { BodyReader } from '../body.js';
 import { HttpError, tooBusy } from '../http-error.js';
 import type { Ingest } from '../ingest.js';
 import { addRoute, encode } from './add-route.js';
-import type { Handlers } from './answer.js';
+import { ANALYSES } from './analyses.js';
+import type { Handlers, QueryContext } from './answer.js';
 import { LISTINGS } from './listings.js';
 import { openApiDocument } from './openapi.js';
 import { reportTask } from './report-tasks.js';
@@ -15,7 +16,7 @@ import { acceptedKinds, answerUpload } from './uploads.js';
 /** A page asks for about five things at once. Past this, waiting would only make every answer late. */
 export const MAX_QUERIES_AT_ONCE = 32;
 
-export interface ApiSettings {
+export interface ApiSettings extends Pick<QueryContext, 'bucket' | 'threads'> {
   /** Nothing, if history is off. */
   readonly history: History | undefined;
   readonly ingest: Ingest;
@@ -26,11 +27,15 @@ export interface ApiSettings {
 const QUERIES = {
   ...LISTINGS,
   ...REPORTS,
+  ...ANALYSES,
   'GET /api/v1/timeline': answerTimeline,
 } satisfies Handlers;
 
 /** The routes of /api/v1 that store and query profiles, and its OpenAPI document. */
-export function addApiRoutes(server: FastifyInstance, { history, ingest, readBody }: ApiSettings): void {
+export function addApiRoutes(
+  server: FastifyInstance,
+  { history, ingest, readBody, bucket, threads }: ApiSettings,
+): void {
   let underWay = 0;
 
   addRoute(server, 'GET /api/v1/ingest', async () => ({ kinds: acceptedKinds(history) }));
@@ -53,7 +58,7 @@ export function addApiRoutes(server: FastifyInstance, { history, ingest, readBod
       reply.raw.once('close', abort);
       underWay++;
       try {
-        return await QUERIES[name](parameters as never, { history, signal: gone.signal });
+        return await QUERIES[name](parameters as never, { history, bucket, threads, signal: gone.signal });
       } finally {
         underWay--;
         reply.raw.off('close', abort);

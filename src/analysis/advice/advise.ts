@@ -1,0 +1,135 @@
+import type { Profile } from '../../profile/model.js';
+import { withSampleTypes } from '../../profile/scale.js';
+import { describeLeak, type Leak } from '../leaks.js';
+import { ownPlace } from '../ownership.js';
+import { addTo, type Place, placeText, ranked, StackTable } from '../stacks.js';
+import { sum } from '../statistics.js';
+import { HARMLESS_WAITS, HEAP_LEAK, RULES, type Rule } from './rules.js';
+
+/** Below this, a share of CPU is mostly chance. */
+export const LEAST_SAMPLES = 30;
+const SITES_SHOWN = 3;
+export const ADVISED_KINDS = ['cpu', 'block', 'mutex', 'goroutine'] as const;
+
+export interface Advice {
+  readonly rule: string;
+  readonly title: string;
+  /** Of the profile's total. */
+  readonly share: number;
+  /** What the share is of, or other evidence. */
+  readonly measure: string;
+  /** The user's own lines that cause it, the costliest first. */
+  readonly sites: readonly (Place & { readonly share: number })[];
+  readonly remedy: string;
+}
+
+interface Weighted {
+  /** Leaf first. */
+  readonly stack: readonly Place[];
+  readonly value: number;
+}
+
+const COLUMNS: Record<Rule['of'], { readonly types: RegExp; readonly measure: string }> = {
+  cpu: { types: /^(cpu|samples)$/, measure: 'of CPU time' },
+  delay: { types: /^delay$/, measure: 'of the time spent waiting' },
+  goroutine: { types: /^goroutine(s|leak)?$/, measure: 'of the goroutines' },
+};
+
+/** Which rules read a profile, if any do. */
+export function subjectOf({ header }: Profile): Rule['of'] | undefined {
+  return (['cpu', 'delay', 'goroutine'] as const).find((of) =>
+    header.sampleTypes.some(({ type }) => COLUMNS[of].types.test(type)),
+  );
+}
+
+/** How many ticks a CPU profile has. */
+export function ticksOf({ header, samples }: Profile): number {
+  const column = header.sampleTypes.findIndex(({ type }) => type === 'samples');
+  let total = 0;
+  for (let at = Math.max(0, column); at < samples.values.length; at += header.sampleTypes.length)
+    total += Number(samples.values[at]);
+  return column >= 0 ? total : total / (Number(header.period) || 1);
+}
+
+function weightedStacks(profile: Profile, of: Rule['of']): Weighted[] {
+  const { type, unit } =
+    profile.header.sampleTypes.findLast(({ type }) => COLUMNS[of].types.test(type)) ??
+    profile.header.sampleTypes[0];
+  const table = new StackTable(true);
+  const values = table.add(
+    withSampleTypes(profile, [{ type, unit: of === 'delay' ? 'nanoseconds' : unit }]),
+    0,
+  );
+  return Array.from(values, ([id, value]) => ({ stack: table.placesOf(id), value })).filter(
+    ({ stack }) => of !== 'delay' || !HARMLESS_WAITS.test(stack[0]?.name ?? ''),
+  );
+}
+
+/** The rule that a stack counts for. Frames outside the user's innermost one are not its doing. */
+function classify({ stack }: Weighted, rules: readonly Rule[]): Rule | undefined {
+  const site = ownPlace(stack);
+  for (const { name } of stack.slice(0, site ? stack.indexOf(site) : undefined).reverse()) {
+    const rule = rules.find(({ frames }) => frames?.test(name));
+    if (!rule) continue;
+    const isExcused = stack.some((frame) => rule.unless?.test(frame.name)) || (!site && !rule.causedBy);
+    return isExcused ? undefined : rule;
+  }
+  return undefined;
+}
+
+function sitesOf(parts: readonly Weighted[], total: number): Advice['sites'] {
+  const places = new Map<string, Place>();
+  const values = new Map<string, number>();
+  for (const { stack, value } of parts) {
+    const site = ownPlace(stack);
+    if (!site) continue;
+    places.set(placeText(site), site);
+    addTo(values, placeText(site), value);
+  }
+  return ranked(values)
+    .slice(0, SITES_SHOWN)
+    .map(([key, value]) => ({ ...(places.get(key) as Place), share: value / total }));
+}
+
+/** Applies the rules to one profile. The largest share comes first. */
+export function advise(profile: Profile): Advice[] {
+  const of = subjectOf(profile);
+  if (!of || (of === 'cpu' && ticksOf(profile) < LEAST_SAMPLES)) return [];
+  const stacks = weightedStacks(profile, of);
+  const total = sum(stacks.map(({ value }) => value));
+  const rules = RULES.filter((rule) => rule.of === of);
+  const classes = stacks.map((stack) => classify(stack, rules));
+  const advice = rules.flatMap((rule) => {
+    const groups = rule.frames
+      ? [stacks.filter((_, at) => classes[at] === rule)]
+      : stacks.map((stack) => [stack]);
+    return groups.flatMap((group): Advice[] => {
+      const value = sum(group.map((one) => one.value));
+      if (!(value > 0 && value >= rule.minShare * total && value >= (rule.minValue ?? 0))) return [];
+      const causes = rule.causedBy
+        ? stacks.filter(({ stack }) => stack.some(({ name }) => rule.causedBy?.test(name)))
+        : group;
+      const sites = sitesOf(causes, total);
+      // Goroutines that are all in the standard library, such as a server's idle connections, are not the user's to mend.
+      if (sites.length === 0 && !rule.causedBy) return [];
+      const measure = COLUMNS[of].measure + (of === 'goroutine' ? `: ${value} of ${total}` : '');
+      return [
+        { rule: rule.id, title: rule.title, share: value / total, measure, sites, remedy: rule.remedy },
+      ];
+    });
+  });
+  return advice.sort((a, b) => b.share - a.share);
+}
+
+export function adviseOnLeak(leak: Leak): Advice {
+  const { name, file, line, share } = leak;
+  const { id: rule, title, remedy } = HEAP_LEAK;
+  return {
+    rule,
+    title,
+    share,
+    measure: `of the live heap. ${describeLeak(leak)}`,
+    sites: [{ name, file, line, share }],
+    remedy,
+  };
+}

@@ -1,0 +1,77 @@
+// Goroutines from a text dump or from a profile, in one form.
+import { findCrashText, findGoroutineDump, readGoroutines } from '../../formats/goroutine-dump.js';
+import { type ParseOptions, parseProfile } from '../../formats/parse.js';
+import { readLogLines } from '../../formats/parse-text.js';
+import type { ImportedFrame } from '../../formats/stack-collector.js';
+import { describeTypes } from '../../profile/align.js';
+import type { LabelInput } from '../../profile/builder.js';
+import { decompress } from '../../profile/decompress.js';
+import { labelReader } from '../../profile/labels.js';
+import type { Profile } from '../../profile/model.js';
+import { InputError } from '../../text/errors.js';
+import { StackTable } from '../stacks.js';
+import { inferState } from './stalls.js';
+
+/** One goroutine of a dump, or all those of a profile's sample. Equal stacks are the same array. */
+export interface Alike {
+  readonly count?: number;
+  readonly id?: bigint;
+  readonly state: string;
+  readonly waitMinutes: number;
+  readonly isLockedToThread?: boolean;
+  readonly labels: readonly LabelInput[];
+  readonly frames: readonly ImportedFrame[];
+  readonly creator?: ImportedFrame;
+  readonly creatorId?: bigint;
+  readonly ancestors?: readonly { readonly id: bigint; readonly frames: readonly ImportedFrame[] }[];
+  readonly isDamaged?: boolean;
+}
+
+export interface GoroutineSource {
+  readonly goroutines: Iterable<Alike>;
+  /** The panic or fatal error before the dump, with any stack of the runtime's own. */
+  readonly crash?: string;
+}
+
+export function goroutinesOfProfile(profile: Profile): GoroutineSource {
+  const { sampleTypes } = profile.header;
+  const column = sampleTypes.findIndex(({ type }) => /^goroutine(s|_?leak)?$/.test(type));
+  if (column < 0)
+    throw new InputError(
+      `this is not a goroutine profile or dump: it has ${describeTypes(sampleTypes)}; take one from /debug/pprof/goroutine?debug=2`,
+    );
+  const table = new StackTable(true);
+  const [stackOf, labelsOf] = [table.reader(profile), labelReader(profile)];
+  const stacks: ReturnType<StackTable['placesOf']>[] = [];
+  const goroutines = Array.from({ length: profile.samples.count }, (_, sample): Alike => {
+    const id = stackOf(sample);
+    stacks[id] ??= table.placesOf(id);
+    const labels = labelsOf(sample);
+    const own = (name: string): string | bigint | undefined =>
+      labels.find(({ key }) => key === `go::goroutine${name}`)?.value;
+    const number = (name: string): bigint | undefined =>
+      /^\d+$/.test(String(own(name))) ? BigInt(own(name) as string) : undefined;
+    return {
+      count: Number(profile.samples.values[sample * sampleTypes.length + column]),
+      id: number(''),
+      state:
+        String(own('_state') ?? inferState(stacks[id])) +
+        (sampleTypes[column].type.endsWith('leak') ? ' (leaked)' : ''),
+      waitMinutes: Number(number('_wait_minutes') ?? 0),
+      creatorId: number('_created_by'),
+      labels: labels.filter(({ key }) => !key.startsWith('go::goroutine')),
+      frames: stacks[id],
+    };
+  });
+  return { goroutines };
+}
+
+/** Reads any form of goroutine profile, or a dump inside a log. */
+export function readGoroutineSource(bytes: Uint8Array, options: ParseOptions = {}): GoroutineSource {
+  const content = decompress(bytes, options);
+  if (content.length === 0) return { goroutines: [] };
+  const logged = readLogLines(content);
+  const dump = logged && findGoroutineDump(logged);
+  if (!dump) return goroutinesOfProfile(parseProfile(content, options));
+  return { goroutines: readGoroutines(dump.lines), crash: findCrashText(dump.lines, dump.start) };
+}

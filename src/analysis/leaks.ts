@@ -1,0 +1,180 @@
+import type { Profile } from '../profile/model.js';
+import { withSampleTypes } from '../profile/scale.js';
+import { totalValues } from '../profile/totals.js';
+import { formatBytes, KiB } from '../text/bytes.js';
+import { formatDuration, HOUR } from '../text/duration.js';
+import { ownPlace } from './ownership.js';
+import { type Place, type StackId, StackTable } from './stacks.js';
+import { largest, smallest, sum } from './statistics.js';
+import { LEAST_POINTS, steadyRise } from './trend.js';
+
+/** The most snapshots of one process that are worth reading. */
+export const MAX_SNAPSHOTS = 60;
+const ALPHA = 0.01;
+/** A heap profile's own step is 512 KiB. */
+const LEAST_GROWTH = { heap: 512 * KiB, goroutine: 10 };
+const LEAST_RELATIVE_GROWTH = 0.02;
+/** Between restarts that were only guessed at, a short rise may be a wave of load. */
+const LEAST_BETWEEN_GUESSES = 8;
+
+type LeakKind = keyof typeof LEAST_GROWTH;
+
+export interface Leak extends Place {
+  readonly kind: LeakKind;
+  readonly process: string;
+  /** Bytes or goroutines. */
+  readonly perHour: number;
+  readonly first: number;
+  readonly last: number;
+  /** Of the whole process, at the last snapshot. */
+  readonly share: number;
+  /** Unix milliseconds. */
+  readonly from: number;
+  readonly to: number;
+  readonly snapshots: number;
+  /** Leaf first. */
+  readonly stack: readonly Place[];
+}
+
+export interface LeakReport {
+  /** The fastest first, within each kind. */
+  readonly leaks: readonly Leak[];
+  /** Those with enough snapshots between restarts are judged. */
+  readonly processes: readonly {
+    readonly process: string;
+    readonly kind: LeakKind;
+    readonly snapshots: number;
+    readonly restarts: number;
+    readonly isJudged: boolean;
+  }[];
+}
+
+interface Snapshot {
+  readonly time: number;
+  readonly live: ReadonlyMap<StackId, number>;
+  readonly total: number;
+  /** Since the process started, if the profile says. */
+  readonly allocated?: bigint;
+}
+
+/** At most `count` items, spread evenly from the first to the last. */
+export function thinned<T>(items: readonly T[], count: number): T[] {
+  if (items.length <= count) return [...items];
+  return Array.from({ length: count }, (_, at) => items[Math.round((at * (items.length - 1)) / (count - 1))]);
+}
+
+/** The times by which a process had restarted. Its heap profiles know, as their counters start again. */
+function restartTimes(heap: readonly Snapshot[]): number[] {
+  return heap.flatMap(({ allocated, time }, at) =>
+    allocated !== undefined && allocated < (heap[at - 1]?.allocated ?? 0n) ? [time] : [],
+  );
+}
+
+function splitRuns(
+  snapshots: readonly Snapshot[],
+  isRestart: (before: Snapshot, after: Snapshot) => boolean,
+): Snapshot[][] {
+  const runs: Snapshot[][] = [];
+  snapshots.forEach((snapshot, at) => {
+    if (at === 0 || isRestart(snapshots[at - 1], snapshot)) runs.push([]);
+    runs[runs.length - 1].push(snapshot);
+  });
+  return runs;
+}
+
+/** Finds the stacks whose live heap or goroutines rise steadily within a process. */
+export class LeakFinder {
+  private readonly table = new StackTable(true);
+  private readonly processes = new Map<string, Record<LeakKind, Snapshot[]>>();
+
+  /** Returns false for a profile of another kind. `time` is for one that states none. */
+  add(process: string, profile: Profile, time: number): boolean {
+    const { sampleTypes, timeNanos, durationNanos } = profile.header;
+    const type = sampleTypes.find(({ type }) => /^(inuse_space|space|goroutines?)$/.test(type))?.type;
+    if (!type) return false;
+    const kind = type.endsWith('space') ? 'heap' : 'goroutine';
+    const live = this.table.add(
+      withSampleTypes(profile, [{ type, unit: kind === 'heap' ? 'bytes' : 'count' }]),
+      0,
+    );
+    const allocated =
+      durationNanos > 0n
+        ? undefined
+        : totalValues(profile)[sampleTypes.findIndex(({ type }) => type === 'alloc_space')];
+    const kinds = this.processes.get(process) ?? { heap: [], goroutine: [] };
+    kinds[kind].push({
+      time: Number(timeNanos) / 1e6 || time,
+      live,
+      total: sum([...live.values()]),
+      allocated,
+    });
+    this.processes.set(process, kinds);
+    return true;
+  }
+
+  report(): LeakReport {
+    const leaks: Leak[] = [];
+    const processes: LeakReport['processes'][number][] = [];
+    for (const [process, kinds] of this.processes) {
+      for (const snapshots of Object.values(kinds)) snapshots.sort((a, b) => a.time - b.time);
+      const restarts = restartTimes(kinds.heap);
+      for (const kind of ['heap', 'goroutine'] as const) {
+        const snapshots = kinds[kind];
+        if (snapshots.length === 0) continue;
+        const isGuessed = kind === 'goroutine' && (kinds.heap.length < 2 || restarts.length > 0);
+        const runs = splitRuns(snapshots, (before, after) =>
+          isGuessed ? after.total < before.total / 2 : restarts.includes(after.time),
+        );
+        const least = isGuessed && runs.length > 1 ? LEAST_BETWEEN_GUESSES : LEAST_POINTS;
+        const long = runs.filter((run) => run.length >= least);
+        // A warm-up that has not ended looks like a leak, so the verdict is that of a run as long as most.
+        const longest = largest(long.map((run) => run.length));
+        const run = long.findLast(({ length }) => length >= longest / 2);
+        if (run) leaks.push(...this.leaksIn(thinned(run, 2 * MAX_SNAPSHOTS), kind, process));
+        processes.push({
+          process,
+          kind,
+          snapshots: snapshots.length,
+          restarts: runs.length - 1,
+          isJudged: Boolean(run) || snapshots.length >= 2 * LEAST_POINTS,
+        });
+      }
+    }
+    return { leaks: leaks.sort((a, b) => b.kind.localeCompare(a.kind) || b.perHour - a.perHour), processes };
+  }
+
+  private leaksIn(run: readonly Snapshot[], kind: LeakKind, process: string): Leak[] {
+    const times = run.map(({ time }) => time);
+    const [from, to] = [times[0], times[times.length - 1]];
+    const varying = [...run[run.length - 1].live.keys()]
+      .map((stack) => ({ stack, values: run.map(({ live }) => live.get(stack) ?? 0) }))
+      .filter(({ values }) => largest(values) - smallest(values) >= LEAST_GROWTH[kind]);
+    return varying.flatMap(({ stack: id, values }) => {
+      const rate = steadyRise(times, values, ALPHA / varying.length) ?? 0;
+      if (rate * (to - from) < Math.max(LEAST_GROWTH[kind], LEAST_RELATIVE_GROWTH * values[0])) return [];
+      const stack = this.table.placesOf(id);
+      const place = ownPlace(stack) ?? stack[0] ?? { name: '<unknown>', file: '', line: 0 };
+      return {
+        ...place,
+        kind,
+        process,
+        perHour: rate * HOUR,
+        first: values[0],
+        last: values[values.length - 1],
+        share: values[values.length - 1] / run[run.length - 1].total,
+        from: Math.floor(from),
+        to: Math.floor(to),
+        snapshots: run.length,
+        stack,
+      };
+    });
+  }
+}
+
+/** How fast it grows, and the evidence. */
+export function describeLeak({ kind, perHour, first, last, from, to, snapshots }: Leak): string {
+  const show =
+    kind === 'heap' ? formatBytes : (count: number): string => Math.round(count).toLocaleString('en-US');
+  const span = formatDuration(to - from < 10_000 ? to - from : Math.round((to - from) / 1000) * 1000);
+  return `${kind === 'heap' ? 'Live heap grows' : 'Goroutines grow'} by ${show(perHour)} an hour: from ${show(first)} to ${show(last)} in ${span}, over ${snapshots} snapshots`;
+}

@@ -1,0 +1,168 @@
+// A runtime report in words and charts, for the terminal, the HTML file and the page alike.
+import type { Chart } from '../../reports/drawing/chart-svg.js';
+import { formatBytes, MiB } from '../../text/bytes.js';
+import { formatShare } from '../../text/share.js';
+import { largest } from '../statistics.js';
+import { type RuntimeLog, type RuntimeReport, waitingIn } from './report.js';
+
+const MAX_CHART_POINTS = 1000;
+
+const round = (value: number): string => String(Number(value.toPrecision(3)));
+const present = <T>(items: readonly (T | false | undefined)[]): T[] =>
+  items.filter((item) => item !== false && item !== undefined) as T[];
+
+/** Names and values. */
+export function runtimeFacts({ gc, scheduler, memStats, allocations }: RuntimeReport): string[][] {
+  const bytes = (name: string, value: number | undefined): string[] | undefined =>
+    value === undefined ? undefined : [name, formatBytes(value)];
+  return present<string[]>([
+    gc && [
+      'Collections',
+      present([
+        gc.collections,
+        gc.perSecond !== undefined && `${round(gc.perSecond)} a second`,
+        gc.forced > 0 && `${gc.forced} forced`,
+        gc.restarts > 0 && `over ${gc.restarts + 1} runs`,
+      ]).join(', '),
+    ],
+    gc?.cpuShare !== undefined && ["GC's share of CPU", formatShare(gc.cpuShare)],
+    gc && [
+      'Pauses',
+      Object.entries(gc.pauseMillis)
+        .map(([name, millis]) => `${name} ${round(millis)} ms`)
+        .join(', '),
+    ],
+    gc && [
+      'Live heap',
+      `from ${formatBytes(gc.liveHeap.first)} to ${formatBytes(gc.liveHeap.last)}, at most ${formatBytes(gc.liveHeap.max)}`,
+    ],
+    scheduler && [
+      'Idle processors',
+      `${formatShare(scheduler.idleShare)} of ${scheduler.processors}, over ${scheduler.samples} samples`,
+    ],
+    scheduler && [
+      'Waiting to run',
+      `${round(scheduler.meanWaiting)} goroutines on average; the longest queue had ${scheduler.longestQueue}`,
+    ],
+    scheduler && [
+      'Queue imbalance',
+      `${round(scheduler.imbalance)} goroutines between the longest and the shortest`,
+    ],
+    scheduler && ['Threads', `at most ${scheduler.maxThreads}`],
+    bytes('Memory in effect (Sys − HeapReleased)', memStats?.effective),
+    bytes('Heap objects, live or not yet swept (HeapAlloc)', memStats?.HeapAlloc),
+    bytes('Heap spans in use (HeapInuse)', memStats?.HeapInuse),
+    bytes('Next collection at (NextGC)', memStats?.NextGC),
+    allocations && [
+      'Traced allocations',
+      `${allocations.objects} of ${formatBytes(allocations.bytes)}; ${allocations.liveObjects} of ${formatBytes(allocations.liveBytes)} not freed`,
+    ],
+  ]);
+}
+
+export function runtimeSuggestions({ gc, scheduler, memStats }: RuntimeReport): string[] {
+  const gcShare = gc?.cpuShare ?? memStats?.GCCPUFraction ?? 0;
+  const { HeapInuse = 0, HeapAlloc = 0, HeapIdle = 0, HeapReleased = 0 } = memStats ?? {};
+  return present([
+    gcShare >= 0.1 &&
+      `The collector takes ${formatShare(gcShare)} of the CPU. Allocate less; if memory is to spare, raise GOGC and set GOMEMLIMIT.`,
+    gc &&
+      gcShare >= 0.05 &&
+      (gc.assistShare ?? 0) > 0.5 &&
+      'Goroutines do most of the marking themselves, which adds to latency: the program allocates faster than the collector keeps up.',
+    gc &&
+      (gc.perSecond ?? 0) > 20 &&
+      gc.liveHeap.max < 32 * MiB &&
+      'A small heap is collected very often. A higher GOGC would cost little memory.',
+    gc &&
+      gc.pauseMillis.p99 > 10 &&
+      `Pauses reach ${round(gc.pauseMillis.max)} ms. Look for CPU throttling, or a GOMAXPROCS above the container's limit.`,
+    gc?.isGrowing &&
+      `The live heap rises steadily${gc.growthPerHour ? `, by ${formatBytes(gc.growthPerHour)} an hour` : ''}. If it does not level off, \`hotedge leaks\` on heap profiles finds the stack.`,
+    gc &&
+      gc.forced > Math.max(5, gc.collections / 2) &&
+      'Most collections are forced. Look for runtime.GC or debug.FreeOSMemory.',
+    scheduler &&
+      scheduler.idleBesideWork >= 0.25 &&
+      'Processors are idle beside long queues: the work is imbalanced. Look for bursts from one producer, or goroutines locked to a thread.',
+    scheduler &&
+      scheduler.idleShare >= 0.5 &&
+      scheduler.meanWaiting < 1 &&
+      'Processors are mostly idle and the queues empty: there is too little work, or it waits on locks or I/O. More cores would not help.',
+    scheduler &&
+      scheduler.idleShare < 0.1 &&
+      scheduler.meanWaiting > 2 * scheduler.processors &&
+      'All processors are busy and goroutines queue for them. Use less CPU, or add cores.',
+    scheduler &&
+      scheduler.maxThreads > 100 + 4 * scheduler.processors &&
+      'There are many threads, so many goroutines are blocked in system calls or cgo. Limit how many run at once.',
+    HeapInuse > 64 * MiB &&
+      HeapInuse > 2 * HeapAlloc &&
+      'Heap spans are less than half full, so the heap is fragmented.',
+    HeapIdle - HeapReleased > Math.max(64 * MiB, HeapInuse) &&
+      `${formatBytes(HeapIdle - HeapReleased)} of idle heap has not yet gone back to the system, after a spike.`,
+  ]);
+}
+
+/** Long series keep the peak of each stretch. */
+function chartOf<Row>(
+  title: string,
+  rows: readonly Row[],
+  across: string,
+  x: (row: Row, at: number) => number,
+  lines: Record<string, (row: Row) => number | undefined>,
+): Chart | undefined {
+  const size = Math.ceil(rows.length / MAX_CHART_POINTS);
+  const stretches = Array.from({ length: Math.ceil(rows.length / size) || 0 }, (_, at) =>
+    rows.slice(at * size, (at + 1) * size),
+  );
+  const series = Object.entries(lines)
+    .filter(([, y]) => rows.some((row) => y(row) !== undefined))
+    .map(([name, y]) => ({
+      name,
+      values: stretches.map((stretch) => largest(stretch.map((row) => y(row) ?? 0))),
+    }));
+  return rows.length < 2 || series.length === 0
+    ? undefined
+    : { title, across, x: stretches.map(([row], at) => x(row, at * size)), series };
+}
+
+/** Time, unless the log has none or a restart turns it back. */
+function axisOf(
+  rows: readonly { readonly seconds?: number }[],
+  counted: string,
+): [string, (row: { seconds?: number }, at: number) => number] {
+  const isTimed = rows.every(
+    ({ seconds }, at) => seconds !== undefined && seconds >= (rows[at - 1]?.seconds ?? 0),
+  );
+  return isTimed ? ['seconds', ({ seconds = 0 }) => seconds] : [counted, (_, at) => at + 1];
+}
+
+export function runtimeCharts({ collections, states, memStats }: RuntimeLog): Chart[] {
+  const [ofGc, ofScheduler] = [axisOf(collections, 'collection'), axisOf(states, 'sample')];
+  const mebibytes = (bytes: number | undefined): number | undefined =>
+    bytes === undefined ? undefined : bytes / MiB;
+  return present([
+    chartOf('Heap, MiB', collections, ...ofGc, {
+      live: (gc) => gc.liveHeap / MiB,
+      'before collecting': (gc) => gc.heapBefore / MiB,
+      goal: (gc) => mebibytes(gc.goal),
+    }),
+    chartOf('Pauses, ms', collections, ...ofGc, { pause: (gc) => gc.pauseMillis }),
+    chartOf("GC's share of CPU since the start, %", collections, ...ofGc, {
+      share: ({ cpuShare }) => cpuShare && 100 * cpuShare,
+    }),
+    chartOf('Processors', states, ...ofScheduler, {
+      idle: ({ idle }) => idle,
+      all: ({ processors }) => processors,
+    }),
+    chartOf('Goroutines waiting to run', states, ...ofScheduler, {
+      'all queues': waitingIn,
+      'longest queue': ({ queues }) => Math.max(0, largest(queues)),
+    }),
+    chartOf('MemStats, MiB', memStats, 'reading', (_, at) => at + 1, {
+      HeapAlloc: (stats) => mebibytes(stats.HeapAlloc),
+      Sys: (stats) => mebibytes(stats.Sys),
+    }),
+  ]);
+}

@@ -1,0 +1,88 @@
+import { detailAt } from '../profile/aggregate.js';
+import type { Profile } from '../profile/model.js';
+import { findFrames } from '../reports/frames.js';
+
+/** A line of a function. What is not known is empty or 0. */
+export interface Place {
+  readonly name: string;
+  readonly file: string;
+  readonly line: number;
+}
+
+export type PlaceId = number;
+export type StackId = number;
+
+/** Numbers the stacks of many profiles alike, so that each profile can be dropped once it has been read. */
+export class StackTable {
+  readonly places: (Place & { readonly startLine: number })[] = [];
+  /** Leaf first, with inlined calls as frames of their own. */
+  readonly stacks: PlaceId[][] = [];
+  private readonly placeIds = new Map<string, PlaceId>();
+  private readonly stackIds = new Map<string, StackId>();
+
+  /** Without `withLines`, all the lines of a function are one place. */
+  constructor(private readonly withLines: boolean) {}
+
+  /** Returns a function that gives the stack of each of a profile's samples. */
+  reader(profile: Profile): (sample: number) => StackId {
+    const frames = findFrames(profile, detailAt(this.withLines ? 'lines' : 'filefunctions'));
+    const known = new Int32Array(frames.count).fill(-1);
+    const placeOf = (frame: number): PlaceId => {
+      if (known[frame] >= 0) return known[frame];
+      const { function: own, name, file, line, startLine } = frames.info(frame);
+      known[frame] = intern(this.placeIds, this.places, `${name}\n${startLine}`, {
+        name: own || name,
+        file,
+        line,
+        startLine,
+      });
+      return known[frame];
+    };
+    return (sample) => {
+      const stack: PlaceId[] = [];
+      for (let level = frames.expand(sample) - 1; level >= 0; level--)
+        stack.push(placeOf(frames.stack[level] >> 1));
+      return intern(this.stackIds, this.stacks, stack.join(), stack);
+    };
+  }
+
+  /** One column of a profile, by stack. */
+  add(profile: Profile, column: number): Map<StackId, number> {
+    const stackOf = this.reader(profile);
+    const values = new Map<StackId, number>();
+    for (let sample = 0; sample < profile.samples.count; sample++) {
+      const value = Number(profile.samples.values[sample * profile.header.sampleTypes.length + column]);
+      if (value === 0) continue;
+      const stack = stackOf(sample);
+      values.set(stack, (values.get(stack) ?? 0) + value);
+    }
+    return values;
+  }
+
+  placesOf(stack: StackId): Place[] {
+    return this.stacks[stack]
+      .map((id) => this.places[id])
+      .map(({ name, file, line }) => ({ name, file, line }));
+  }
+}
+
+function intern<Item>(ids: Map<string, number>, items: Item[], key: string, item: Item): number {
+  let id = ids.get(key);
+  if (id === undefined) {
+    id = items.push(item) - 1;
+    ids.set(key, id);
+  }
+  return id;
+}
+
+/** Adds to a running total. */
+export function addTo<Key>(totals: Map<Key, number>, key: Key, amount: number): void {
+  totals.set(key, (totals.get(key) ?? 0) + amount);
+}
+
+/** The entries of a map of totals, the largest first. */
+export const ranked = <Key>(totals: ReadonlyMap<Key, number>): [Key, number][] =>
+  [...totals].sort((a, b) => b[1] - a[1]);
+
+export const placeText = ({ name, file, line }: Place): string =>
+  file ? `${name} (${file}${line ? `:${line}` : ''})` : name;

@@ -1,0 +1,48 @@
+import { largest, median, smallest, tailOfT } from './statistics.js';
+
+export const LEAST_POINTS = 5;
+const PARTS = 4;
+/** Each part must rise by this share of the average part's rise. */
+const STEADY = 0.3;
+
+/**
+ * The rate of a series that rises steadily to its end, for each unit of time; or nothing.
+ * `alpha` is the chance with which noise may pass for that.
+ */
+export function steadyRise(
+  times: readonly number[],
+  values: readonly number[],
+  alpha: number,
+): number | undefined {
+  const count = values.length;
+  if (count < LEAST_POINTS) return undefined;
+  const parts = Array.from({ length: PARTS }, (_, part) =>
+    values.slice(Math.round((part * count) / PARTS), Math.round(((part + 1) * count) / PARTS)),
+  );
+  const stepsOf = (levels: number[]): number[] =>
+    levels
+      .slice(1)
+      .map((level, at) => (level - levels[at]) / ((levels[PARTS - 1] - levels[0]) / (PARTS - 1)));
+  const [floors, peaks] = [parts.map(smallest), parts.map(largest)];
+  // A sawtooth's floor stays where it is, and a full cache's peak does.
+  if (floors[PARTS - 1] <= floors[0] || peaks[PARTS - 1] <= peaks[0]) return undefined;
+  if (stepsOf(floors).some((step) => step < STEADY) || stepsOf(peaks)[PARTS - 2] < STEADY) return undefined;
+
+  const steps = values.slice(1).map((value, at) => value - values[at]);
+  const hasStopped =
+    steps.slice(-2).every((step) => step === 0) &&
+    steps.slice(0, -2).filter((step) => step <= 0).length < steps.length / 4;
+  if (hasStopped) return undefined;
+
+  // Mann and Kendall's test, and Theil and Sen's slope. Neither minds an outlier.
+  const slopes = values
+    .flatMap((value, at) =>
+      values.slice(0, at).map((earlier, before) => (value - earlier) / (times[at] - times[before])),
+    )
+    .filter(Number.isFinite);
+  const score =
+    slopes.reduce((total, slope) => total + Math.sign(slope), 0) /
+    Math.sqrt((count * (count - 1) * (2 * count + 5)) / 18);
+  const isReal = steps.every((step) => step >= 0) || tailOfT(score, Infinity) < alpha;
+  return isReal && median(slopes) > 0 ? median(slopes) : undefined;
+}

@@ -1,0 +1,102 @@
+import type { Command } from 'commander';
+import {
+  ADVISED_KINDS,
+  advise,
+  adviseOnLeak,
+  LEAST_SAMPLES,
+  subjectOf,
+  ticksOf,
+} from '../../analysis/advice/advise.js';
+import { LeakFinder } from '../../analysis/leaks.js';
+import { placeText } from '../../analysis/stacks.js';
+import { LEAST_POINTS } from '../../analysis/trend.js';
+import { callForJson } from '../../client/calls.js';
+import type { Kind } from '../../history/kinds.js';
+import { detectKind } from '../../history/kinds.js';
+import { ProfileMerger } from '../../profile/merge.js';
+import { blame, InputError } from '../../text/errors.js';
+import { printable } from '../../text/printable.js';
+import { formatShare } from '../../text/share.js';
+import { withConnection } from '../connection-options.js';
+import type { OneProfile } from '../each-profile.js';
+import { profilesIn, snapshotsOf } from '../each-profile.js';
+import { addExamples } from '../options.js';
+import { jsonOption, printJson, printLines } from '../report-output.js';
+import type { SourceFlags } from '../sources.js';
+import { addSourceOptions, isSelector, loadSources } from '../sources.js';
+import { plural, printWarning } from '../terminal.js';
+
+export function define(command: Command): void {
+  command
+    .argument(
+      '<source...>',
+      'profiles of any kinds: files, folders, URLs, selectors, or - for standard input',
+    )
+    .addOption(jsonOption());
+  addSourceOptions(command).action(run);
+  addExamples(command, 'hotedge advise cpu.pprof', 'hotedge advise shop --from -6h');
+}
+
+async function* storedProfiles(selector: string, flags: SourceFlags): AsyncGenerator<OneProfile> {
+  const { from = '-1h', to, type } = flags;
+  const { kinds, empty } = await withConnection(flags, (connection) =>
+    callForJson(connection, 'GET /api/v1/kinds', { selector, kind: type, from, to }),
+  );
+  if (empty) throw new InputError(empty.message);
+  for (const { kind } of kinds) {
+    if (kind === 'heap') yield* snapshotsOf(selector, { ...flags, type: kind });
+    if (!ADVISED_KINDS.some((advised) => advised === kind)) continue;
+    yield {
+      name: selector,
+      process: selector,
+      time: 0,
+      profile: await loadSources([selector], { ...flags, from, type: kind }),
+    };
+  }
+}
+
+async function run(sources: string[], flags: SourceFlags & { json?: boolean }): Promise<void> {
+  const merges = new Map<Kind, ProfileMerger>();
+  const heaps = new LeakFinder();
+  const kinds = new Set<Kind>();
+  for (const source of sources) {
+    for await (const { name, process, profile, time } of (isSelector(source) ? storedProfiles : profilesIn)(
+      source,
+      flags,
+    )) {
+      const kind = detectKind(profile);
+      kinds.add(kind);
+      if (kind === 'heap') heaps.add(process, profile, time);
+      if (!subjectOf(profile)) continue;
+      // Snapshots of goroutines do not add up, so the last one counts.
+      const merger =
+        (!kind.startsWith('goroutine') && merges.get(kind)) || new ProfileMerger({ dropLabels: true });
+      merges.set(kind, merger);
+      try {
+        merger.add(profile);
+      } catch (error) {
+        throw blame(name, error);
+      }
+    }
+  }
+  const profiles = Array.from(merges.values(), (merger) => merger.result());
+  const { leaks, processes } = heaps.report();
+  if (processes.length > 0 && !processes.some(({ isJudged }) => isJudged))
+    printWarning(`heap profiles were not judged, as that takes ${LEAST_POINTS} of one process`);
+  if (profiles.some((profile) => subjectOf(profile) === 'cpu' && ticksOf(profile) < LEAST_SAMPLES))
+    printWarning(`CPU was not judged, as it has fewer than ${LEAST_SAMPLES} samples; profile it under load`);
+  const findings = [...profiles.flatMap(advise), ...leaks.map(adviseOnLeak)];
+  if (flags.json) return printJson({ findings });
+  const lines = findings.flatMap(({ title, share, measure, sites, remedy }) => [
+    `${title}: ${formatShare(share)} ${measure}`,
+    ...sites.map((site) => `  ${formatShare(site.share).padStart(6)}  ${placeText(site)}`),
+    `  ${remedy}`,
+    '',
+  ]);
+  await printLines(
+    [
+      ...lines,
+      `${findings.length > 0 ? plural(findings.length, 'finding') : 'No findings'} in the ${[...kinds].join(', ')} data.`,
+    ].map(printable),
+  );
+}

@@ -1,0 +1,71 @@
+import { basename } from 'node:path';
+import type { Command } from 'commander';
+import { runtimeHtml } from '../../analysis/runtime/html.js';
+import { readRuntimeLog, summariseRuntime } from '../../analysis/runtime/report.js';
+import { runtimeCharts, runtimeFacts, runtimeSuggestions } from '../../analysis/runtime/wording.js';
+import { readLogLines } from '../../formats/parse-text.js';
+import { decompress } from '../../profile/decompress.js';
+import { encodeProfile } from '../../profile/encode.js';
+import type { Profile } from '../../profile/model.js';
+import { InputError } from '../../text/errors.js';
+import { redactUrl } from '../../text/printable.js';
+import { readSourceBytes } from '../each-profile.js';
+import { addExamples, maxProfileSizeOption } from '../options.js';
+import { jsonOption, printJson } from '../report-output.js';
+import { STDIN } from '../stdin.js';
+import { formatTable, plural, printNote, printWarning, writeOutput } from '../terminal.js';
+
+interface RuntimeFlags {
+  readonly output?: string;
+  readonly maxProfileSize: number;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument(
+      '<log>',
+      'a log with gctrace, schedtrace, allocfreetrace or MemStats in it; a URL; or - for standard input',
+    )
+    .option('-o, --output <file>', "write charts to FILE.html, or allocfreetrace's profile to any other name")
+    .addOption(maxProfileSizeOption())
+    .addOption(jsonOption())
+    .action(runtime);
+  addExamples(
+    command,
+    'GODEBUG=gctrace=1,schedtrace=1000 ./shop 2>shop.log; hotedge runtime shop.log -o report.html',
+  );
+}
+
+async function runtime(source: string, flags: RuntimeFlags): Promise<void> {
+  const name = source === '-' ? STDIN : redactUrl(source);
+  const lines = readLogLines(
+    decompress(await readSourceBytes(source, flags), { maxBytes: flags.maxProfileSize }),
+  );
+  const log = lines && readRuntimeLog(lines);
+  if (!log)
+    throw new InputError(
+      `${name}: this has no gctrace, schedtrace, allocfreetrace or MemStats; run the program with GODEBUG=gctrace=1,schedtrace=1000 and keep its standard error`,
+    );
+  if (log.damagedLines > 0)
+    printWarning(`passed over ${plural(log.damagedLines, 'line')} that other output had cut into`);
+  const report = summariseRuntime(log);
+  if (flags.output) {
+    const isProfile = !/\.html?$/i.test(flags.output) && flags.output !== '-';
+    if (isProfile && !log.allocations)
+      throw new InputError('only allocfreetrace makes a profile; for charts, end the name with .html');
+    await writeOutput(
+      flags.output,
+      isProfile
+        ? encodeProfile(log.allocations as Profile)
+        : runtimeHtml(basename(name), report, runtimeCharts(log)),
+    );
+    if (flags.output === '-') return;
+    printNote(`Wrote ${flags.output}`);
+  }
+  const suggestions = runtimeSuggestions(report);
+  if (flags.json) return printJson({ ...report, suggestions });
+  process.stdout.write(
+    `${formatTable(runtimeFacts(report))}\n${suggestions.map((text) => `- ${text}`).join('\n') || 'Nothing stands out.'}\n`,
+  );
+}

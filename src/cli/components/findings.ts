@@ -1,0 +1,60 @@
+import type { Command } from 'commander';
+import { Option } from 'commander';
+import type { Basis } from '../../analysis/gate/observations.js';
+import type { FindingsWatcher, WatcherSettings } from '../../server/findings/watcher.js';
+import { watchForFindings } from '../../server/findings/watcher.js';
+import { InputError } from '../../text/errors.js';
+import { parseShare } from '../../text/share.js';
+import { durationOption, parsedOption } from '../options.js';
+import type { HistoryFlags } from './history.js';
+import type { Process } from './process.js';
+
+export interface FindingsFlags {
+  readonly gateInterval: number;
+  readonly gateThreshold: number;
+  readonly gateBy: Basis;
+  readonly webhookUrl?: string;
+}
+
+export function addFindingsOptions(command: Command): Command {
+  return command
+    .optionsGroup('Findings:')
+    .addOption(
+      durationOption(
+        '--gate-interval <duration>',
+        'how often to look for a new version to compare with the last; 0 for never',
+        '1m',
+      ),
+    )
+    .addOption(
+      parsedOption('--gate-threshold <share>', 'the increase that is a regression', parseShare, '5%'),
+    )
+    .addOption(
+      new Option('--gate-by <basis>', 'share ignores changes in traffic')
+        .choices(['seconds', 'share'])
+        .default('seconds'),
+    )
+    .option('--webhook-url <url>', 'post each regression and out-of-memory kill here, once')
+    .optionsGroup('Options:');
+}
+
+export function setUpFindings(
+  host: Process,
+  parts: Pick<WatcherSettings, 'bucket' | 'history' | 'threads'>,
+  flags: FindingsFlags & HistoryFlags,
+): FindingsWatcher {
+  const { gateInterval: intervalMillis, gateThreshold: threshold, gateBy: by, webhookUrl } = flags;
+  if (webhookUrl && !(/^https?:\/\//.test(webhookUrl) && URL.canParse(webhookUrl)))
+    throw new InputError('--webhook-url must be an http:// or https:// address');
+  const watcher = watchForFindings({
+    ...parts,
+    intervalMillis,
+    threshold,
+    by,
+    webhookUrl,
+    retentionMillis: flags.retention || Number.POSITIVE_INFINITY,
+    log: host.log,
+  });
+  host.onStop(watcher.stop);
+  return watcher;
+}

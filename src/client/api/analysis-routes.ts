@@ -1,0 +1,144 @@
+import { z } from 'zod';
+import type { Route } from './fields.js';
+import { count, emptiness, kind, labels, millis, searchParameters, sliceParameters } from './fields.js';
+import type { Unwritten } from './unwritten.js';
+
+const place = { name: z.string(), file: z.string(), line: z.number() };
+const stack = z.array(z.object(place)).describe('Leaf first.');
+const build = z.object({ version: z.string().optional(), commit: z.string().optional(), profiles: count });
+const change = {
+  base: z.number(),
+  head: z.number(),
+  increase: z.number().describe("As a share of the base's total."),
+  interval: z.array(z.number()).describe('Its 95% confidence interval.'),
+  p: z.number(),
+};
+
+const gate = z.object({
+  verdict: z.enum(['pass', 'regression', 'inconclusive']),
+  regressions: z.array(z.object({ ...place, ...change, through: z.string().optional() })),
+  summary: z.string(),
+  notes: z.array(z.string()),
+  sampleType: z.string(),
+  unit: z.string(),
+  by: z.enum(['seconds', 'share', 'requests', 'snapshot']),
+  threshold: z.number(),
+  total: z.object(change).optional(),
+  functionsTested: count,
+  base: build,
+  head: build,
+});
+
+const finding = z.object({
+  id: z.string(),
+  app: z.string(),
+  time: millis,
+  summary: z.string(),
+  labels: labels.describe('What it is about, such as the environment or the pod.'),
+  deploy: gate.optional().describe('The comparison of a new version with the one before.'),
+  oomKill: z
+    .object({
+      profile: z
+        .object({ id: z.string(), time: millis })
+        .optional()
+        .describe('The last heap profile before the kill.'),
+      earlier: z
+        .object({ id: z.string(), time: millis })
+        .optional()
+        .describe('The one that it is compared with.'),
+      grew: z.array(z.object({ ...place, bytes: z.number() })),
+    })
+    .optional(),
+});
+
+export type Finding = Unwritten<z.infer<typeof finding>>;
+
+const { selector, from, to } = sliceParameters;
+
+export const ANALYSIS_ROUTES = {
+  'GET /api/v1/findings': {
+    operationId: 'findings',
+    summary:
+      'What the server has found by itself, the newest first: each deploy compared with the last, and out-of-memory kills.',
+    parameters: z.strictObject({ app: z.string().min(1) }),
+    reply: z.object({ findings: z.array(finding) }),
+  },
+  'GET /api/v1/advice': {
+    operationId: 'advice',
+    summary: 'Known costly patterns in the CPU, block, mutex and goroutine profiles.',
+    parameters: z.strictObject({ selector, from, to }),
+    reply: z.object({
+      findings: z.array(
+        z.object({
+          kind,
+          rule: z.string(),
+          title: z.string(),
+          share: z.number(),
+          measure: z.string(),
+          sites: z.array(z.object({ ...place, share: z.number() })),
+          remedy: z.string(),
+        }),
+      ),
+    }),
+  },
+  'GET /api/v1/leaks': {
+    operationId: 'leaks',
+    summary:
+      'Stacks whose live heap or goroutines rise steadily, in the ten processes with the most profiles. The default range is six hours.',
+    parameters: z.strictObject({
+      selector,
+      from: searchParameters.from.describe('The start of the range.'),
+      to,
+    }),
+    reply: z.object({
+      leaks: z.array(
+        z.object({
+          ...place,
+          kind: z.enum(['heap', 'goroutine']),
+          process: z.string(),
+          perHour: z.number(),
+          first: z.number(),
+          last: z.number(),
+          share: z.number(),
+          from: millis,
+          to: millis,
+          snapshots: count,
+          stack,
+        }),
+      ),
+      processes: z.array(
+        z.object({
+          process: z.string(),
+          kind: z.enum(['heap', 'goroutine']),
+          snapshots: count,
+          restarts: count,
+          isJudged: z.boolean(),
+        }),
+      ),
+    }),
+  },
+  'GET /api/v1/goroutines': {
+    operationId: 'goroutines',
+    summary:
+      "Goroutines by stack and state: each instance's mean over the range, added up. At most 1,000 groups are listed.",
+    parameters: z.strictObject({
+      selector,
+      kind: z.enum(['goroutine', 'goroutineleak']).default('goroutine'),
+      from,
+      to,
+    }),
+    reply: z.object({
+      total: count,
+      groups: z.array(
+        z.object({
+          count,
+          state: z.string(),
+          stack,
+          labels: z.array(z.object({ key: z.string(), value: z.string(), count })),
+          stall: z.string().optional(),
+        }),
+      ),
+      empty: emptiness,
+    }),
+  },
+} as const satisfies Record<string, Route>;

@@ -1,0 +1,76 @@
+import { createHash } from 'node:crypto';
+import type { Bucket } from '../../bucket/bucket.js';
+import { ABSENT, listAll } from '../../bucket/bucket.js';
+import { readRecord, writeRecord } from '../../bucket/records.js';
+import type { Finding } from '../../client/api/analysis-routes.js';
+import { deleteObjects } from '../../pgo/delete-app.js';
+import { mapConcurrently } from '../../system/pacing.js';
+import { MINUTE } from '../../text/duration.js';
+
+const FOLDER = '_findings/';
+const FORMAT_VERSION = 1;
+const MAX_LISTED = 100;
+/** A server that has not finished posting by then is taken for dead. */
+const CLAIM_MILLIS = 5 * MINUTE;
+
+interface Stored {
+  readonly finding: Finding;
+}
+
+const digest = (...parts: unknown[]): string =>
+  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+const folderOf = (app: string): string => `${FOLDER}${digest(app)}/`;
+const keyOf = ({ app, id }: Pick<Finding, 'app' | 'id'>): string => `${folderOf(app)}${id}.json`;
+const UNSENT_FOLDER = `${FOLDER}unsent/`;
+
+/** Whoever finds the same thing again gives it the same id. */
+export const findingId = (app: string, ...subject: unknown[]): string => digest(app, ...subject);
+
+export const hasFinding = async (bucket: Bucket, app: string, id: string): Promise<boolean> =>
+  Boolean(await bucket.stat(keyOf({ app, id })));
+
+/** Returns false if it was already stored. With `isToBeSent`, it also waits for `sendFindings`. */
+export async function addFinding(bucket: Bucket, finding: Finding, isToBeSent: boolean): Promise<boolean> {
+  const isNew = await writeRecord(bucket, keyOf(finding), FORMAT_VERSION, { finding }, ABSENT);
+  if (isNew && isToBeSent)
+    await writeRecord(bucket, UNSENT_FOLDER + finding.id, FORMAT_VERSION, { finding, claimedAt: 0 });
+  return isNew;
+}
+
+export async function listFindings(bucket: Bucket, app: string): Promise<Finding[]> {
+  const newest = (await listAll(bucket, folderOf(app)))
+    .sort((a, b) => b.lastModified - a.lastModified)
+    .slice(0, MAX_LISTED);
+  const records = await mapConcurrently(newest, 8, ({ key }) =>
+    readRecord<Stored>(bucket, key, FORMAT_VERSION),
+  );
+  return records.flatMap((record) => record?.value.finding ?? []).sort((a, b) => b.time - a.time);
+}
+
+export const deleteFindings = async (bucket: Bucket, app: string): Promise<void> =>
+  deleteObjects(bucket, await listAll(bucket, folderOf(app)));
+
+export async function expireFindings(bucket: Bucket, before: number): Promise<void> {
+  await deleteObjects(
+    bucket,
+    (await listAll(bucket, FOLDER)).filter(({ lastModified }) => lastModified < before),
+  );
+}
+
+/** Hands each unsent finding to `send`, in one server at a time, until that succeeds. */
+export async function sendFindings(bucket: Bucket, send: (finding: Finding) => Promise<void>): Promise<void> {
+  for (const { key } of await listAll(bucket, UNSENT_FOLDER)) {
+    const record = await readRecord<Stored & { claimedAt: number }>(bucket, key, FORMAT_VERSION);
+    if (!record || Date.now() - record.value.claimedAt < CLAIM_MILLIS) continue;
+    const { finding } = record.value;
+    if (!(await writeRecord(bucket, key, FORMAT_VERSION, { finding, claimedAt: Date.now() }, record.version)))
+      continue;
+    try {
+      await send(finding);
+    } catch (error) {
+      await writeRecord(bucket, key, FORMAT_VERSION, { finding, claimedAt: 0 });
+      throw error;
+    }
+    await bucket.delete(key);
+  }
+}

@@ -1,0 +1,80 @@
+// The analyses, as they run off the thread that answers requests.
+import type { Advice } from '../../analysis/advice/advise.js';
+import { advise } from '../../analysis/advice/advise.js';
+import type { GateOptions, GateResult } from '../../analysis/gate/gate.js';
+import { runGate } from '../../analysis/gate/gate.js';
+import { Observations } from '../../analysis/gate/observations.js';
+import type { GoroutineReport } from '../../analysis/goroutines/groups.js';
+import { groupGoroutines } from '../../analysis/goroutines/groups.js';
+import { goroutinesOfProfile } from '../../analysis/goroutines/read.js';
+import type { LeakReport } from '../../analysis/leaks.js';
+import { LeakFinder } from '../../analysis/leaks.js';
+import { ownPlace } from '../../analysis/ownership.js';
+import type { Place } from '../../analysis/stacks.js';
+import { addTo, placeText, ranked, StackTable } from '../../analysis/stacks.js';
+import type { ReportTask } from '../../history/history.js';
+import { decodeProfile } from '../../profile/decode.js';
+import { findColumn } from '../../reports/view.js';
+import { defineTask } from '../../system/threads.js';
+
+const MAX_GROUPS = 1000;
+const SITES_SHOWN = 5;
+
+export const gateTask: ReportTask<GateOptions & { readonly baseCount: number }, GateResult> = defineTask(
+  import.meta.url,
+  function gate({ merges, input }) {
+    const observed = new Observations();
+    merges.forEach((merge, at) => {
+      if (merge) observed.addStored(at < input.baseCount ? 'base' : 'head', merge.profile);
+    });
+    return runGate(observed, input);
+  },
+);
+
+export const adviceTask: ReportTask<undefined, Advice[][]> = defineTask(
+  import.meta.url,
+  function advice({ merges }) {
+    return merges.map((merge) => (merge ? advise(merge.profile) : []));
+  },
+);
+
+export const goroutinesTask: ReportTask<undefined, Pick<GoroutineReport, 'total' | 'groups'> | undefined> =
+  defineTask(import.meta.url, function goroutines({ merges: [merge] }) {
+    const report = merge && groupGoroutines(goroutinesOfProfile(merge.profile));
+    return report && { total: report.total, groups: report.groups.slice(0, MAX_GROUPS) };
+  });
+
+export const leaksTask = defineTask(
+  import.meta.url,
+  function leaks(snapshots: readonly { process: string; time: number; bytes: Uint8Array }[]): LeakReport {
+    const finder = new LeakFinder();
+    for (const { process, time, bytes } of snapshots) finder.add(process, decodeProfile(bytes), time);
+    return finder.report();
+  },
+);
+
+/** The user's lines whose live heap grew the most, from the first profile, or from nothing, to the second. */
+export const growthTask = defineTask(
+  import.meta.url,
+  function growth(heaps: readonly (Uint8Array | undefined)[]): (Place & { bytes: number })[] {
+    const table = new StackTable(true);
+    const places = new Map<string, Place>();
+    const changes = new Map<string, number>();
+    heaps.forEach((bytes, at) => {
+      const profile = bytes && decodeProfile(bytes);
+      for (const [id, value] of profile
+        ? table.add(profile, findColumn(profile.header, 'inuse_space'))
+        : []) {
+        const stack = table.placesOf(id);
+        const place = ownPlace(stack) ?? stack[0];
+        if (!place) continue;
+        places.set(placeText(place), place);
+        addTo(changes, placeText(place), at === 0 ? -value : value);
+      }
+    });
+    return ranked(changes)
+      .filter(([, bytes]) => bytes > 0)
+      .slice(0, SITES_SHOWN)
+      .map(([key, bytes]) => ({ ...(places.get(key) as Place), bytes }));
+  },
+);

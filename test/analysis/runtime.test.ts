@@ -1,0 +1,93 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { readRuntimeLog, summariseRuntime } from '../../src/analysis/runtime/report.js';
+import { readSchedulerStates } from '../../src/analysis/runtime/traces.js';
+import { runtimeSuggestions } from '../../src/analysis/runtime/wording.js';
+import { readLogLines } from '../../src/formats/parse-text.js';
+import { hotedge } from '../support/cli.js';
+import { countsOf } from '../support/cpu.js';
+import { jsonOf, runFault } from '../support/faults.js';
+import { describeWith, scratchDir } from '../support/tools.js';
+
+const reportOf = (text) => summariseRuntime(readRuntimeLog(readLogLines(Buffer.from(text))));
+
+describeWith(['go'], "a real program's traces", () => {
+  const env = { GODEBUG: 'gctrace=1,schedtrace=100' };
+
+  it('show a busy collector, and not in its twin', async () => {
+    const { stderr, folder } = runFault('garbage-collection', { env });
+    const log = `${stderr.replace(/^/gm, 'Mar 01 10:00:00 shop[12]: ')}\n${readFileSync(join(folder, 'heap.txt'))}`;
+    const report = await jsonOf(['runtime', '-', '-o', join(folder, 'report.html')], { input: log });
+    expect(report.gc.collections + report.damagedLines).toBeGreaterThanOrEqual(
+      stderr.match(/^gc \d+ @/gm).length,
+    );
+    expect(report.scheduler.samples).toBeGreaterThan(1);
+    expect(report.memStats.effective).toBe(report.memStats.Sys - report.memStats.HeapReleased);
+    expect(report.suggestions.join()).toContain('The collector takes');
+    expect(readFileSync(join(folder, 'report.html'), 'utf8').match(/<polyline/g).length).toBeGreaterThan(5);
+    expect(
+      runtimeSuggestions(reportOf(runFault('garbage-collection', { env, healthy: true }).stderr)).join(),
+    ).not.toContain('The collector takes');
+  });
+
+  it('show a growing heap, and the queues of scheddetail', () => {
+    const env = { GODEBUG: 'gctrace=1,schedtrace=50,scheddetail=1', GOMAXPROCS: '2' };
+    const { stderr } = runFault('leak', { env });
+    expect(reportOf(stderr).gc.liveHeap.last).toBeGreaterThanOrEqual(28 << 20);
+    expect(readSchedulerStates(stderr.split('\n')).at(-2).queues).toHaveLength(2);
+  });
+});
+
+it.each([
+  [
+    'gc 7 @2.5s 4%: 0.25+3+0.5 ms clock, 1+1/3/9+2 ms cpu, 40->44->20 MB, 41 MB goal, 0 MB stacks, 0 MB globals, 8 P (forced)',
+    {
+      cpuShare: 0.04,
+      assistShare: 0.25,
+      forced: 1,
+      pauseMillis: { max: 0.75 },
+      liveHeap: { last: 20 << 20 },
+    },
+  ],
+  [
+    'gc #7 @2.5s 4%: 0.25+1+0+3+0.5 ms clock, 1+1+0+1/3/9+2 ms cpu, 40->44->20 MB, 41 MB goal, 8 P',
+    { pauseMillis: { max: 0.75 } },
+  ],
+  [
+    'gc9(2): 12+1+729+8 us, 2 -> 10 MB, 108615 (593983-485368) objects, 4825/3620/0 sweeps',
+    { pauseMillis: { max: 0.75 }, liveHeap: { last: 2 << 20 } },
+  ],
+])('reads %s', (line, gc) => expect(reportOf(line).gc).toMatchObject(gc));
+
+it('tells growth from a restart', () => {
+  const line = (number) =>
+    `gc ${number} @${number * 60}s 1%: 1+1+1 ms clock, 1+0/1/0+1 ms cpu, 9->9->${10 * number} MB, 9 MB goal, 2 P\n`;
+  const { gc } = reportOf([1, 2, 3, 1, 2, 3, 4, 5, 6, 7, 8].map(line).join(''));
+  expect([gc.restarts, Math.round(gc.growthPerHour)]).toEqual([1, 600 << 20]);
+});
+
+it.each([
+  ['idleprocs=3 threads=9 runqueue=0 [ 0 0 0 0 ] schedticks=[ 50 60 70 80 ]', 'too little work'],
+  ['idleprocs=2 threads=9 runqueue=0 [90 0 0 0]', 'imbalanced'],
+  ['idleprocs=0 threads=9 runqueue=40 [9 9 9 9]', 'All processors are busy'],
+])('reads the scheduler at %s', (fields, words) =>
+  expect(runtimeSuggestions(reportOf(`SCHED 1004ms: gomaxprocs=4 ${fields}`))).toEqual([
+    expect.stringContaining(words),
+  ]),
+);
+
+it('makes a heap profile of allocfreetrace', async () => {
+  const stack = (name) =>
+    `goroutine 1 [running]:\nruntime.mallocgc(0x10)\n\t/go/malloc.go:1 +0x1\n${name}()\n\t/a.go:3 +0x1\n\n`;
+  const input = `tracealloc(0xa0, 0x10, int)\n${stack('main.a')}tracealloc(0xb0, 0x20)\n${stack('main.b')}tracefree(0xa0, 0x10)\n${stack('runtime.sweep')}`;
+  const file = join(scratchDir(), 'heap.pprof');
+  expect((await jsonOf(['runtime', '-', '-o', file], { input })).allocations).toEqual({
+    objects: 2,
+    bytes: 48,
+    liveObjects: 1,
+    liveBytes: 32,
+  });
+  expect(countsOf(readFileSync(file), 3)).toEqual({ 'main.a': 0, 'main.b': 32 });
+  expect((await hotedge(['runtime', '-'], { input: 'hello' })).stderr).toContain('GODEBUG=gctrace=1');
+});

@@ -1,0 +1,3 @@
+module hotedge.test/faults
+
+go 1.26
