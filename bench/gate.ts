@@ -22,6 +22,38 @@ import { readFolder } from './inputs.js';
 import { runGate } from '../src/analysis/gate/gate.js';
 import { seededRandom } from './random.js';
 import { writeFileSync } from 'node:fs';
+import { GateResult } from '../src/analysis/gate/gate.js';
+import { Observations } from '../src/analysis/gate/observations.js';
+import { Row } from './harness.js';
+import { buildGraph } from '../src/reports/graph.js';
+import { cachedFolder } from './inputs.js';
+import { captureShop } from './shop.js';
+import { decodeProfile } from '../src/profile/decode.js';
+import { formatShare } from '../src/text/share.js';
+import { join } from 'node:path';
+import { makeView } from '../src/reports/view.js';
+import { mergeProfiles } from '../src/profile/merge.js';
+import { patchedShop } from './shop.js';
+import { readFolder } from './inputs.js';
+import { runGate } from '../src/analysis/gate/gate.js';
+import { seededRandom } from './random.js';
+import { writeFileSync } from 'node:fs';
+import { GateResult } from '../src/analysis/gate/gate.js';
+import { Observations } from '../src/analysis/gate/observations.js';
+import { Row } from './harness.js';
+import { buildGraph } from '../src/reports/graph.js';
+import { cachedFolder } from './inputs.js';
+import { captureShop } from './shop.js';
+import { decodeProfile } from '../src/profile/decode.js';
+import { formatShare } from '../src/text/share.js';
+import { join } from 'node:path';
+import { makeView } from '../src/reports/view.js';
+import { mergeProfiles } from '../src/profile/merge.js';
+import { patchedShop } from './shop.js';
+import { readFolder } from './inputs.js';
+import { runGate } from '../src/analysis/gate/gate.js';
+import { seededRandom } from './random.js';
+import { writeFileSync } from 'node:fs';
 import ("os"; "strconv")
 
 var auditRounds, _ = strconv.Atoi(os.Getenv("AUDIT_ROUNDS"))

@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { Running } from '../examples/processes.js';
 import { median } from '../src/analysis/statistics.js';
 import { MiB } from '../src/text/bytes.js';
 
@@ -71,4 +72,9 @@ export async function metricOf(server: { readonly url: string }, name: string): 
   return lines
     .filter((line) => line.startsWith(name))
     .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}
+
+/** The most that a running process has had in memory, by Linux's count. */
+export function peakMemoryOf({ child }: Running): number {
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1]);
 }

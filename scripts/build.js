@@ -48,6 +48,6 @@ const sources = dependencies + digest([join(root, 'tsconfig.json'), ...sourceFil
 if (!isCurrent(buildStamp, sources)) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, [compiler]);
-  chmodSync(join(root, 'dist', 'cli', 'bin.js'), 0o755);
+  for (const bin of ['bin.js', 'kubectl-bin.js']) chmodSync(join(root, 'dist', 'cli', bin), 0o755);
   writeFileSync(buildStamp, sources);
 }

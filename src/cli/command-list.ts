@@ -30,6 +30,16 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       load: () => import('./commands/scrape.js'),
     },
     {
+      name: 'capture',
+      summary: 'Take every kind of profile of a service or pod, now',
+      load: () => import('./commands/capture.js'),
+    },
+    {
+      name: 'watch',
+      summary: 'Save profiles of one service before it runs out of memory',
+      load: () => import('./commands/watch.js'),
+    },
+    {
       name: 'reindex',
       summary: "Rebuild the history's catalog from the bucket",
       load: () => import('./commands/reindex.js'),
@@ -45,13 +55,18 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
     },
     {
       name: 'get',
-      summary: 'List the apps, profiles or labels in history',
+      summary: 'List apps, profiles, labels, targets or findings',
       load: () => import('./commands/get.js'),
     },
     {
       name: 'query',
       summary: 'Save the merge of a slice of history',
       load: () => import('./commands/query.js'),
+    },
+    {
+      name: 'control',
+      summary: 'Pause an app, change how it is profiled, or ask for a capture',
+      load: () => import('./commands/control.js'),
     },
     { name: 'delete', summary: "Delete an app's profile", load: () => import('./commands/delete.js') },
     { name: 'clean', summary: 'Delete old or large profiles', load: () => import('./commands/clean.js') },

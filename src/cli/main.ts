@@ -58,20 +58,25 @@ async function buildProgram(wanted: readonly string[]): Promise<Command> {
   return program;
 }
 
-export async function main(rawArgs: readonly string[]): Promise<void> {
+/** Runs a command line, and turns any failure into a message and an exit code. */
+export async function runProgram(build: () => Promise<Command>, args: readonly string[]): Promise<void> {
   process.stdout.on('error', (error) => {
     // The reader, such as `head`, has all that it wants.
     if (codeOf(error) === 'EPIPE') process.exit();
     printError(`cannot write the output: ${error.message}`);
     process.exit(1);
   });
-  const args = commandFirst(rawArgs).map(respelt);
   try {
-    const program = await buildProgram(args.filter((arg, at) => at > 1 || arg !== 'help'));
+    const program = await build();
     await program.parseAsync(args.length === 0 ? ['--help'] : args, { from: 'user' });
   } catch (error) {
     if (error instanceof InputError) printError(error.message);
     else console.error('hotedge: unexpected failure:', error);
     process.exitCode = failure();
   }
+}
+
+export function main(rawArgs: readonly string[]): Promise<void> {
+  const args = commandFirst(rawArgs).map(respelt);
+  return runProgram(() => buildProgram(args.filter((arg, at) => at > 1 || arg !== 'help')), args);
 }

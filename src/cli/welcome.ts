@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Target } from '../scrape/targets.js';
+import type { Target } from '../scrape/target.js';
 import { formatDuration } from '../text/duration.js';
 import { printable, redactUrl } from '../text/printable.js';
 import { plural } from './terminal.js';

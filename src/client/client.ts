@@ -38,6 +38,8 @@ const QUERIES = {
   advice: 'GET /api/v1/advice',
   leaks: 'GET /api/v1/leaks',
   goroutines: 'GET /api/v1/goroutines',
+  setControl: 'POST /api/v1/apps/{app}/control',
+  requestCapture: 'POST /api/v1/apps/{app}/capture',
   targets: 'GET /api/v1/targets',
   pgoProfiles: 'GET /api/v1/pgo',
   explainPgo: 'GET /api/v1/pgo/{app}/explain',

@@ -1,6 +1,7 @@
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { Agent, type Dispatcher, EnvHttpProxyAgent, request } from 'undici';
+import { bearerHeader } from '../system/credentials.js';
 import { explainNetworkError, parseHttpUrl, readReply } from '../system/http.js';
 import { isLoopback } from '../system/loopback.js';
 import { sleep } from '../system/pacing.js';
@@ -66,13 +67,11 @@ export function connect(options: ConnectionOptions): Connection {
   const { token, timeoutMillis = MINUTE, retries = 3 } = options;
   const { url, headers: credentials } = parseHttpUrl(options.url);
   const base = redactUrl(url).replace(/\/+$/, '');
-  if (token && !/^[ -~]+$/.test(token))
-    throw new InputError('the token has a line break or another character that a header cannot hold');
   const headers = {
     'user-agent': `hotedge/${VERSION}`,
     'accept-encoding': 'gzip',
     ...credentials,
-    ...(token && { authorization: `Bearer ${token}` }),
+    ...(token && bearerHeader(token)),
   };
   const tls = options.ca ? { ca: Buffer.from(options.ca) } : {};
   const settings = {

@@ -43,7 +43,7 @@ export function buildOfProfiles(profiles: readonly Listed[]): Build {
 export function chooseSnapshots<Entry extends Listed>(
   newestFirst: readonly Entry[],
 ): { process: string; entry: Entry }[] {
-  return [...groupBy(newestFirst, ({ labels }) => JSON.stringify(labels)).values()]
+  return [...groupBy(newestFirst, ({ labels }) => JSON.stringify({ ...labels, trigger: undefined })).values()]
     .sort((a, b) => b.length - a.length)
     .slice(0, MAX_PROCESSES)
     .flatMap((entries) => {

@@ -1,28 +1,20 @@
-import { type Dispatcher, request } from 'undici';
+import type { IncomingMessage } from 'node:http';
 import { isGzip } from '../profile/decompress.js';
 import { explainNotPprof } from '../profile/not-pprof.js';
+import { bearerHeader, readToken, withoutSecrets } from '../system/credentials.js';
+import { httpGet } from '../system/get.js';
 import { explainNetworkError, readReply } from '../system/http.js';
-import { VERSION } from '../system/version.js';
-import { formatBytes } from '../text/bytes.js';
+import { withDeadline } from '../system/pacing.js';
+import { formatBytes, KiB } from '../text/bytes.js';
 import { formatDuration, SECOND } from '../text/duration.js';
+import { codeOf, InputError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
-import type { Target } from './targets.js';
-
-export const SCRAPED_KINDS = [
-  'cpu',
-  'heap',
-  'goroutine',
-  'block',
-  'mutex',
-  'threadcreate',
-  'goroutineleak',
-] as const;
-
-export type ScrapedKind = (typeof SCRAPED_KINDS)[number];
+import type { ScrapedKind, Target } from './target.js';
+import { urlBeside } from './target.js';
 
 export type FailureKind = 'absent' | 'busy' | 'unreachable' | 'timeout' | 'write-timeout' | 'bad-reply';
 
-export class CaptureError extends Error {
+export class CaptureError extends InputError {
   constructor(
     readonly kind: FailureKind,
     message: string,
@@ -32,15 +24,15 @@ export class CaptureError extends Error {
 }
 
 export interface CaptureSettings {
-  readonly dispatcher: Dispatcher;
   /** How long the reply may take beyond the capture itself. */
   readonly graceMillis: number;
   readonly maxBytes: number;
   readonly signal: AbortSignal;
 }
 
-function explainStatus(status: number, body: Buffer): CaptureError {
-  const text = excerpt(body.subarray(0, 1024).toString());
+const MAX_REDIRECTS = 3;
+
+function explainStatus(status: number, text: string): CaptureError {
   if (text.includes('already in use')) {
     return new CaptureError(
       'busy',
@@ -48,83 +40,133 @@ function explainStatus(status: number, body: Buffer): CaptureError {
         'a profiling SDK or `go tool pprof` is taking one; stop that, or wait for the next try',
     );
   }
-  if (text.includes('WriteTimeout')) {
+  if (text.includes('WriteTimeout'))
     return new CaptureError(
       'write-timeout',
       "the capture is longer than the service's WriteTimeout; raise that, or lower --duration",
     );
-  }
   const remedies: Record<number, string> = {
-    401: 'put the credentials in the address, as http://user:password@host or ?token=',
-    403: 'check the credentials in the address',
+    401: 'give its credentials in the address (http://user:password@host or ?token=), in the targets file, or with --target-token',
+    403: 'check its credentials',
     404: 'check that the service imports net/http/pprof and serves it on this port and path',
   };
-  const remedy =
-    remedies[status] ??
-    (status < 400 ? 'redirects are not followed, so give the final address' : 'see its log');
-  return new CaptureError('bad-reply', `the target answered HTTP ${status} "${text}"; ${remedy}`);
+  const remedy = remedies[status] ?? (status < 400 ? 'give the final address' : 'see its log');
+  return new CaptureError(
+    status === 404 ? 'absent' : 'bad-reply',
+    `the target answered HTTP ${status} "${text}"; ${remedy}`,
+  );
 }
 
-/** The other kinds are beside the CPU profile. With `seconds`, Go would subtract the memory in use as well. */
-function urlOf(target: Target, kind: ScrapedKind, seconds: number): URL {
-  const url = new URL(target.url);
-  if (kind === 'cpu') url.searchParams.set('seconds', String(seconds));
-  else {
-    url.pathname = url.pathname.replace(/[^/]*\/?$/, kind);
-    for (const name of ['seconds', 'debug']) if (url.searchParams.has(name)) url.searchParams.delete(name);
-  }
-  return url;
-}
-
-/** Takes a profile, which lasts `seconds` if it is of CPU. Whether the bytes are sound is for ingest to find out. */
-export async function capture(
-  target: Target,
-  kind: ScrapedKind,
-  seconds: number,
-  settings: CaptureSettings,
-): Promise<Uint8Array> {
-  const { dispatcher, graceMillis, maxBytes } = settings;
-  const url = urlOf(target, kind, seconds);
-  const isCpu = kind === 'cpu';
-  const limitMillis = (isCpu ? seconds * SECOND : 0) + graceMillis;
-  const giveUp = new AbortController();
-  const abort = (): void => giveUp.abort();
-  const timer = setTimeout(abort, limitMillis);
-  settings.signal.addEventListener('abort', abort);
-  const startedAt = performance.now();
+async function reach(
+  { tunnel, tls }: Target,
+  url: URL,
+  headers: Target['headers'],
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   try {
-    const headers = { 'user-agent': `hotedge/${VERSION}`, ...target.headers };
-    const { statusCode, body } = await request(url, { dispatcher, headers, signal: giveUp.signal });
-    const { bytes, isWhole } = await readReply(body, maxBytes);
-    if (statusCode === 404 && !isCpu) throw new CaptureError('absent', `the target has no ${kind} profile`);
-    if (statusCode !== 200) throw explainStatus(statusCode, bytes);
-    if (!isWhole) {
+    if (!tunnel?.isOnlyWay) return await httpGet(url, { headers, tls, signal });
+  } catch (error) {
+    if (!tunnel || codeOf(error) !== 'ECONNREFUSED') throw error;
+  }
+  const through = await tunnel
+    .open(Number(url.port) || (url.protocol === 'https:' ? 443 : 80), signal)
+    .catch((error) => {
+      if (signal.aborted) throw error;
+      throw new CaptureError(
+        'unreachable',
+        `${tunnel.isOnlyWay ? '' : 'connection refused, and '}the port-forward failed: ${explainNetworkError(error)}`,
+      );
+    });
+  return httpGet(url, { headers, tls, signal, through });
+}
+
+async function follow(target: Target, first: URL, maxBytes: number, signal: AbortSignal): Promise<Buffer> {
+  const headers = { ...target.headers, ...(target.tokenFile && bearerHeader(readToken(target.tokenFile))) };
+  for (let [url, redirects] = [first, 0]; ; redirects++) {
+    const reply = await reach(target, url, headers, signal);
+    const {
+      statusCode: status = 0,
+      headers: { location },
+    } = reply;
+    const { bytes, isWhole } = await readReply(reply, status === 200 ? maxBytes : KiB);
+    if (status >= 300 && status < 400 && location && redirects < MAX_REDIRECTS) {
+      url = new URL(location, url);
+      if (url.origin !== first.origin)
+        throw new CaptureError(
+          'bad-reply',
+          `the target redirects to another host (${excerpt(url.origin)}), which is refused; give the final address`,
+        );
+    } else if (status !== 200)
+      throw explainStatus(
+        status,
+        excerpt(withoutSecrets(bytes.subarray(0, 4 * KiB).toString(), first, headers)),
+      );
+    else if (isWhole) return bytes;
+    else
       throw new CaptureError(
         'bad-reply',
         `the profile is over the limit of ${formatBytes(maxBytes)}; raise --max-upload-size`,
       );
-    }
-    // Plain pprof can pass for text, but never starts like this.
-    const mixUp =
-      !isGzip(bytes) && /^\s*[<{a-z]/i.test(bytes.toString('latin1', 0, 2)) && explainNotPprof(bytes);
-    if (mixUp) throw new CaptureError('bad-reply', mixUp.message);
-    return bytes;
+  }
+}
+
+/** The body of one of a target's handlers, which takes `seconds` to record it. */
+export async function askTarget(
+  target: Target,
+  url: URL,
+  seconds: number,
+  settings: CaptureSettings,
+): Promise<Buffer> {
+  const limitMillis = seconds * SECOND + settings.graceMillis;
+  const startedAt = performance.now();
+  try {
+    return await withDeadline(limitMillis, settings.signal, (signal) =>
+      follow(target, url, settings.maxBytes, signal),
+    );
   } catch (error) {
-    if (error instanceof CaptureError) throw error;
-    if (giveUp.signal.aborted) {
+    if (error instanceof InputError) throw error;
+    if (performance.now() - startedAt >= limitMillis - 1) {
       throw new CaptureError(
         'timeout',
-        `timed out: no profile came within ${formatDuration(limitMillis)}${isCpu ? ` for a capture of ${seconds}s` : ''}; ` +
+        `timed out: no profile came within ${formatDuration(limitMillis)}${seconds > 0 ? ` for a capture of ${seconds}s` : ''}; ` +
           'the service may be stuck or overloaded, or needs a longer --scrape-timeout',
       );
     }
     const remedy =
-      isCpu && performance.now() - startedAt > SECOND
+      seconds > 0 && performance.now() - startedAt > SECOND
         ? 'if the service is up, its WriteTimeout or a proxy may have cut the capture short; try a lower --duration'
         : 'check that the service is running and serves net/http/pprof there';
-    throw new CaptureError('unreachable', `${explainNetworkError(error)}; ${remedy}`);
-  } finally {
-    clearTimeout(timer);
-    settings.signal.removeEventListener('abort', abort);
+    const cause = explainNetworkError(error).replace('NODE_EXTRA_CA_CERTS', '--target-ca');
+    throw new CaptureError('unreachable', cause.includes(';') ? cause : `${cause}; ${remedy}`);
   }
+}
+
+/** Go reads seconds as a whole number, and takes 0 or a fraction to mean 30. */
+export const wholeSeconds = (millis: number): number => Math.max(1, Math.ceil(millis / SECOND));
+
+/** Takes a profile, which lasts `seconds` if it is of CPU or is a trace. Whether the bytes are sound is for ingest to find out. */
+export async function capture(
+  target: Target,
+  kind: ScrapedKind | 'trace',
+  seconds: number,
+  settings: CaptureSettings,
+): Promise<Uint8Array> {
+  const own = kind === 'trace' ? undefined : target.urls?.[kind];
+  const url = own ? new URL(own) : kind === 'cpu' ? new URL(target.url) : urlBeside(target, kind);
+  const isTimed = kind === 'cpu' || kind === 'trace';
+  if (isTimed) url.searchParams.set('seconds', String(seconds));
+  const bytes = await askTarget(target, url, isTimed ? seconds : 0, settings).catch((error) => {
+    if (!(error instanceof CaptureError) || error.kind !== 'absent') throw error;
+    throw kind === 'cpu'
+      ? new CaptureError('bad-reply', error.message)
+      : new CaptureError('absent', `the target has no ${kind} profile`);
+  });
+  // Plain pprof can pass for text, but never starts like this.
+  const mixUp =
+    kind !== 'trace' &&
+    !isGzip(bytes) &&
+    /^\s*[<{a-z]/i.test(bytes.toString('latin1', 0, 2)) &&
+    explainNotPprof(bytes);
+  if (mixUp) throw new CaptureError('bad-reply', withoutSecrets(mixUp.message, url, target.headers));
+  return bytes;
 }

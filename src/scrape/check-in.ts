@@ -1,29 +1,45 @@
-import { hostname } from 'node:os';
+import type { Controls } from '../client/api/target-routes.js';
+import { controlsSchema } from '../client/api/target-routes.js';
 import { callForJson } from '../client/calls.js';
-import { ApiError, type Connection } from '../client/connection.js';
+import type { Connection } from '../client/connection.js';
+import { ApiError } from '../client/connection.js';
 import type { Log } from '../system/log.js';
 import { sleep } from '../system/pacing.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { messageOf } from '../text/errors.js';
 import type { Scraper } from './scraper.js';
+import type { TargetStatus } from './status.js';
 
 const CHECK_IN_MILLIS = 3 * SECOND;
+/** How long the first scrape waits to hear whether its app is paused. */
+const FIRST_REPLY_MILLIS = SECOND;
 
-/** Tells the server how the targets are doing, for its Targets page. Returns a function that stops it. */
+/** Tells the server how the targets are doing, and returns its controls. */
+export type CheckIn = (targets: TargetStatus[], signal: AbortSignal) => Promise<Controls | undefined>;
+
+export function remoteCheckIn(connection: Connection, name: () => string): CheckIn {
+  return async (targets, signal) => {
+    const extras = {
+      body: Buffer.from(JSON.stringify({ targets })),
+      headers: { 'content-type': 'application/json' },
+      signal,
+    };
+    const { controls } = await callForJson(connection, 'POST /api/v1/scrapers', { name: name() }, extras);
+    return controls && controlsSchema.parse(controls);
+  };
+}
+
+/** Checks in until `signal` is aborted. `heard` settles once the first reply has come, or is overdue. */
 export function keepCheckingIn(
-  connection: Connection,
+  checkIn: CheckIn,
   scraper: Scraper,
-  port: string,
   log: Log,
-): () => Promise<void> {
-  const name = `${hostname()}:${port}`;
-  const stopping = new AbortController();
-  const { signal } = stopping;
-  const checkIn = async (): Promise<number> => {
-    const body = Buffer.from(JSON.stringify({ targets: scraper.statuses }));
-    const headers = { 'content-type': 'application/json' };
+  signal: AbortSignal,
+): { heard: Promise<void>; ended: Promise<void> } {
+  const once = async (): Promise<number> => {
     try {
-      await callForJson(connection, 'POST /api/v1/scrapers', { name }, { body, headers, signal });
+      const controls = await checkIn(scraper.statuses, signal);
+      if (controls) scraper.setControls(controls);
     } catch (error) {
       // The upload queue reports a server that is away, and autopgo's has no such route.
       log.debug({ error: messageOf(error) }, 'could not check in');
@@ -31,13 +47,10 @@ export function keepCheckingIn(
     }
     return CHECK_IN_MILLIS;
   };
-  const loop = (async (): Promise<void> => {
-    while (!signal.aborted) await sleep(await checkIn(), signal);
-  })();
-  return async () => {
-    stopping.abort();
-    await loop;
-    const soon = { signal: AbortSignal.timeout(SECOND) };
-    await callForJson(connection, 'DELETE /api/v1/scrapers', { name }, soon).catch(() => {});
+  const first = once();
+  const loop = async (): Promise<void> => {
+    // The second comes sooner, to tell of the first scrapes.
+    for (await sleep((await first) / 3, signal); !signal.aborted; ) await sleep(await once(), signal);
   };
+  return { heard: Promise.race([first, sleep(FIRST_REPLY_MILLIS, signal)]).then(() => {}), ended: loop() };
 }

@@ -1,45 +1,39 @@
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomInt } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
-import { Counter, Gauge, type Registry } from 'prom-client';
-import { Agent } from 'undici';
+import type { Registry } from 'prom-client';
+import { Counter, Gauge } from 'prom-client';
+import type { Controls } from '../client/api/target-routes.js';
 import type { Kind } from '../history/kinds.js';
-import type { Log } from '../system/log.js';
-import { backoffMillis, sleep } from '../system/pacing.js';
-import { HOUR, SECOND } from '../text/duration.js';
-import { messageOf } from '../text/errors.js';
-import { redactUrl } from '../text/printable.js';
-import { CaptureError, type CaptureSettings, capture, type ScrapedKind } from './capture.js';
-import { type KindStatus, statusOf, type TargetStatus } from './status.js';
-import type { Target, TargetSource } from './targets.js';
-import type { UploadQueue } from './upload-queue.js';
+import { groupBy } from '../system/group-by.js';
+import { MAX_TIMER_MILLIS, sleep } from '../system/pacing.js';
+import { SECOND } from '../text/duration.js';
+import type { MemorySettings } from './memory-watch.js';
+import type { TargetStatus } from './status.js';
+import type { ScrapedKind, Target } from './target.js';
+import { SCRAPED_KINDS } from './target.js';
+import type { ScrapeContext } from './target-scraper.js';
+import { TargetScraper } from './target-scraper.js';
 
-const FIRST_RETRY_MILLIS = 2 * SECOND;
-/** A new build may have a kind that the last one lacked. */
-const ABSENT_MILLIS = HOUR;
+/** Targets that are new start this far apart at most, so that a few of them start as good as at once. */
+const MAX_FIRST_GAP_MILLIS = 250;
+/** In a single pass, a failure is tried again for this long. */
+const ONCE_RETRY_MILLIS = 5 * SECOND;
 
-export interface ScraperSettings extends Pick<CaptureSettings, 'graceMillis' | 'maxBytes'> {
-  readonly source: TargetSource;
-  readonly queue: UploadQueue;
+export interface ScraperSettings extends Pick<ScrapeContext, 'queue' | 'log' | 'durationMillis'> {
+  readonly capturing: Omit<MemorySettings, 'signal'>;
   readonly kinds: readonly ScrapedKind[];
   /** The kinds that the server takes. It throws while the server is away. */
   readonly acceptedKinds: (signal: AbortSignal) => Promise<readonly Kind[]>;
   /** The most targets of each app to profile in a round. 0 is all of them. */
   readonly sampleSize: number;
   readonly frequencyMillis: number;
-  readonly durationMillis: number;
-  readonly log: Log;
   readonly metrics: Registry;
 }
 
-/** One kind of profile of one target. Each runs, fails and retries on its own. */
-interface Job {
-  target: Target;
-  /** Lowered for a service whose WriteTimeout does not allow the full duration. */
-  seconds: number;
-  /** A round has chosen it, and its capture has not begun. */
-  isDue: boolean;
-  isBusy: boolean;
-  status: KindStatus;
+interface AppRounds {
+  members: TargetScraper[];
+  frequencyMillis: number;
+  timer?: NodeJS.Timeout;
 }
 
 function pickAtRandom<T>(items: readonly T[], count: number): T[] {
@@ -48,212 +42,190 @@ function pickAtRandom<T>(items: readonly T[], count: number): T[] {
   return Array.from({ length: count }, () => pool.splice(randomInt(pool.length), 1)[0]);
 }
 
-/** Profiles a sample of each app's targets every round. A slow or failing target holds up no other. */
+/** Decides which targets are profiled, and when: a sample of each app's in every round, spread over its length. */
 export class Scraper {
-  /** For each target, a job for each kind. */
-  private jobs = new Map<string, Job[]>();
-  private readonly unwanted = new Set<Kind>();
-  private accepted: Promise<readonly Kind[]> | undefined;
-  private nextRoundAt = 0;
+  private members = new Map<string, TargetScraper>();
+  private readonly apps = new Map<string, AppRounds>();
+  /** Each target's place in a round, from 0 up to 1. */
+  private readonly phases = new WeakMap<TargetScraper, number>();
+  private controls: Controls = { apps: [], captures: [] };
+  private isRunning = false;
   private readonly running = new Set<Promise<void>>();
   private readonly stopping = new AbortController();
-  private readonly captureSettings: CaptureSettings;
-  private readonly scrapes: Counter<'app' | 'kind' | 'result'>;
+  private readonly context: ScrapeContext;
+  private readonly unwanted = new Set<Kind>();
+  private accepted: { readonly kinds: Promise<readonly Kind[]>; readonly until: number } | undefined;
 
-  /** Throws if the targets cannot be read. */
   constructor(private readonly settings: ScraperSettings) {
     const { signal } = this.stopping;
     setMaxListeners(0, signal);
-    // A capture has its own time limit, and a connection kept between rounds would often be stale.
-    const dispatcher = new Agent({ headersTimeout: 0, bodyTimeout: 0, pipelining: 0 });
-    this.captureSettings = { ...settings, dispatcher, signal };
     const registers = [settings.metrics];
-    const help = 'Captures tried, by how they ended.';
-    this.scrapes = new Counter({
-      name: 'hotedge_scrapes_total',
-      help,
-      labelNames: ['app', 'kind', 'result'],
-      registers,
-    });
+    this.context = {
+      ...settings,
+      capturing: { ...settings.capturing, signal },
+      scrapes: new Counter({
+        name: 'hotedge_scrapes_total',
+        help: 'Captures tried, by how they ended.',
+        labelNames: ['app', 'kind', 'result'],
+        registers,
+      }),
+      isWanted: (kind) => this.isWanted(kind),
+      track: (work) => {
+        const tracked = work.finally(() => this.running.delete(tracked));
+        this.running.add(tracked);
+      },
+    };
     const targets: Gauge = new Gauge({
       name: 'hotedge_targets',
       help: 'Targets known to the scraper.',
       registers,
-      collect: () => targets.set(this.jobs.size),
+      collect: () => targets.set(this.members.size),
     });
-    this.setTargets(settings.source());
   }
 
   get targets(): Target[] {
-    return [...this.jobs.values()].map(([{ target }]) => target);
+    return Array.from(this.members.values(), ({ target }) => target);
   }
 
   /** How each target is doing. It holds no credentials. */
   get statuses(): TargetStatus[] {
-    return [...this.jobs.values()].map((jobs) =>
-      statusOf(
-        jobs[0].target,
-        jobs.map(({ status }) => status),
-      ),
-    );
+    return Array.from(this.members.values(), ({ status }) => status);
+  }
+
+  setTargets(targets: readonly Target[]): void {
+    const old = this.members;
+    this.members = new Map();
+    for (const target of targets) {
+      const key = `${target.app} ${target.instance} ${target.url}`;
+      const member = old.get(key) ?? new TargetScraper(target, this.context);
+      member.target = target;
+      this.members.set(key, member);
+    }
+    for (const [key, member] of old) if (!this.members.has(key)) member.remove();
+    this.arrange();
+  }
+
+  /** An admin's settings. They can only choose among the targets that this scraper has found by itself. */
+  setControls(controls: Controls): void {
+    const { apps, captures } = this.controls;
+    this.controls = controls;
+    if (JSON.stringify(apps) !== JSON.stringify(controls.apps)) this.arrange();
+    for (const { id, app, instance, kinds, seconds } of controls.captures) {
+      if (!this.isRunning || captures.some((known) => known.id === id)) continue;
+      const members = this.apps.get(app)?.members ?? [];
+      const chosen = instance
+        ? members.filter(({ target }) => target.instance === instance)
+        : pickAtRandom(members, this.settings.sampleSize);
+      for (const member of chosen) this.context.track(member.captureNow('manual', kinds, seconds));
+    }
   }
 
   start(): void {
-    this.track(this.runRounds());
+    this.isRunning = !this.stopping.signal.aborted;
+    this.arrange();
   }
 
-  /** Reads the targets again, keeping the old ones if that fails. */
-  reload(): void {
-    const { log, source } = this.settings;
-    try {
-      this.setTargets(source());
-      log.info({ targets: this.jobs.size }, 'reloaded the targets');
-    } catch (error) {
-      log.error({ error: messageOf(error) }, 'could not reload the targets; keeping the old ones');
-    }
+  /** One round, in place of `start`. */
+  async runOnce(): Promise<void> {
+    const chosen = [...this.apps.values()].flatMap(({ members }) =>
+      pickAtRandom(members, this.settings.sampleSize),
+    );
+    this.startSoon(chosen, () => ONCE_RETRY_MILLIS);
+    while (this.running.size > 0 || chosen.some(({ isScheduled }) => isScheduled)) await sleep(50);
   }
 
   /** Abandons the captures under way, which makes Go end them. */
   async stop(): Promise<void> {
+    this.isRunning = false;
     this.stopping.abort();
+    for (const { timer } of this.apps.values()) clearTimeout(timer);
+    for (const member of this.members.values()) member.remove();
     await Promise.all(this.running);
-    await this.captureSettings.dispatcher.destroy();
   }
 
-  private setTargets(targets: readonly Target[]): void {
-    // Go reads seconds as a whole number, and takes 0 or a fraction to mean 30.
-    const seconds = Math.max(1, Math.ceil(this.settings.durationMillis / SECOND));
-    const all = new Map<string, Job[]>();
-    for (const target of targets) {
-      const key = `${target.app} ${target.url}`;
-      const newJob = (kind: ScrapedKind): Job => {
-        const status = { kind, health: 'pending', failures: 0 } as const;
-        return { target, seconds, isDue: false, isBusy: false, status };
-      };
-      const jobs = this.jobs.get(key) ?? this.settings.kinds.map(newJob);
-      for (const job of jobs) job.target = target;
-      all.set(key, jobs);
+  /** Brings the rounds into line with the targets and the controls, and starts on whatever is new. */
+  private arrange(): void {
+    const { kinds: usualKinds, sampleSize, capturing } = this.settings;
+    const byApp = groupBy(this.members.values(), ({ target }) => target.app);
+    const controls = new Map(this.controls.apps.map((control) => [control.app, control]));
+    for (const [app, { timer }] of this.apps) {
+      if (byApp.has(app)) continue;
+      clearTimeout(timer);
+      this.apps.delete(app);
     }
-    for (const [key, jobs] of this.jobs) if (!all.has(key)) for (const job of jobs) job.isDue = false;
-    this.jobs = all;
-  }
-
-  private async runRounds(): Promise<void> {
-    const { signal } = this.stopping;
-    while (!signal.aborted) {
-      // Rounds keep to their schedule, but none is made up for after the machine has slept.
-      const now = performance.now();
-      const { frequencyMillis } = this.settings;
-      const isOnSchedule = this.nextRoundAt > 0 && now - this.nextRoundAt < frequencyMillis;
-      this.nextRoundAt = (isOnSchedule ? this.nextRoundAt : now) + frequencyMillis;
-      this.startRound();
-      await sleep(this.nextRoundAt - performance.now(), signal);
-    }
-  }
-
-  private startRound(): void {
-    const byApp = new Map<string, Job[][]>();
-    for (const jobs of this.jobs.values()) {
-      for (const job of jobs) job.isDue = false;
-      const { app } = jobs[0].target;
-      if (!byApp.get(app)?.push(jobs)) byApp.set(app, [jobs]);
-    }
-    this.accepted = undefined;
-    for (const targets of byApp.values()) {
-      for (const job of pickAtRandom(targets, this.settings.sampleSize).flat()) {
-        const { health, lastScrape = 0 } = job.status;
-        if (health === 'absent' && Date.now() - lastScrape < ABSENT_MILLIS) continue;
-        // One that is still being profiled goes again as soon as it is free.
-        job.isDue = true;
-        if (!job.isBusy) this.track(this.scrapeWhileDue(job));
+    const fresh: TargetScraper[] = [];
+    for (const [app, members] of byApp) {
+      const {
+        isPaused = false,
+        kinds,
+        frequencyMillis = this.settings.frequencyMillis,
+      } = controls.get(app) ?? {};
+      const rounds = this.apps.get(app) ?? { members, frequencyMillis };
+      this.apps.set(app, Object.assign(rounds, { members }));
+      for (const member of members) {
+        const { urls } = member.target;
+        member.configure(
+          urls ? (kinds ?? SCRAPED_KINDS).filter((kind) => urls[kind]) : (kinds ?? usualKinds),
+          isPaused,
+        );
       }
+      if (isPaused || rounds.frequencyMillis !== frequencyMillis) {
+        clearTimeout(rounds.timer);
+        Object.assign(rounds, { timer: undefined, frequencyMillis });
+      }
+      if (!this.isRunning || isPaused) continue;
+      if (!rounds.timer) {
+        fresh.push(...pickAtRandom(members, sampleSize));
+        this.planRound(rounds, performance.now());
+      } else if (sampleSize === 0) fresh.push(...members.filter((member) => !this.phases.has(member)));
     }
+    if (!this.isRunning) return;
+    [...this.members.values()].forEach((member, at) => {
+      this.phases.set(member, at / this.members.size);
+      member.watchMemory((capturing.intervalMillis * at) / this.members.size);
+    });
+    this.startSoon(fresh, ({ target }) => (this.apps.get(target.app) as AppRounds).frequencyMillis);
   }
 
-  private track(work: Promise<void>): void {
-    const tracked = work.finally(() => this.running.delete(tracked));
-    this.running.add(tracked);
+  private startSoon(
+    members: readonly TargetScraper[],
+    retryMillisOf: (member: TargetScraper) => number,
+  ): void {
+    const gap = Math.min(MAX_FIRST_GAP_MILLIS, this.settings.frequencyMillis / members.length);
+    for (const [at, member] of members.entries()) member.schedule(at * gap, retryMillisOf(member));
   }
 
-  private async scrapeWhileDue(job: Job): Promise<void> {
-    const { signal } = this.stopping;
-    job.isBusy = true;
-    while (job.isDue && !signal.aborted) {
-      job.isDue = false;
-      const retryMillis = (await this.isWanted(job)) ? await this.scrape(job) : undefined;
-      if (retryMillis === undefined || performance.now() + retryMillis >= this.nextRoundAt) continue;
-      job.isDue ||= [...this.jobs.values()].some((jobs) => jobs.includes(job));
-      await sleep(retryMillis, signal);
-    }
-    job.isBusy = false;
+  /** Rounds keep to their schedule, but none is made up for after the machine has slept. */
+  private planRound(rounds: AppRounds, lastAt: number): void {
+    const { frequencyMillis } = rounds;
+    const dueAt = Math.max(lastAt + frequencyMillis, performance.now() - frequencyMillis / 2);
+    const begin = (): void => {
+      for (const member of pickAtRandom(rounds.members, this.settings.sampleSize)) {
+        // One whose turn in the last round is only now coming must not lose it.
+        if (member.isScheduled) member.schedule(0, frequencyMillis);
+        member.schedule(
+          Math.min(MAX_TIMER_MILLIS, (this.phases.get(member) ?? 0) * frequencyMillis),
+          frequencyMillis,
+        );
+      }
+      this.planRound(rounds, dueAt);
+    };
+    rounds.timer = setTimeout(begin, Math.min(MAX_TIMER_MILLIS, dueAt - performance.now()));
   }
 
   /** Asks the server once a round. While it is away, everything is taken and waits in the queue. */
-  private async isWanted(job: Job): Promise<boolean> {
-    const { kind } = job.status;
+  private async isWanted(kind: ScrapedKind): Promise<boolean> {
     if (kind === 'cpu') return true;
-    const { acceptedKinds, kinds, log } = this.settings;
-    this.accepted ??= acceptedKinds(this.stopping.signal).catch(() => kinds);
-    if ((await this.accepted).includes(kind)) return !this.stopping.signal.aborted;
+    const { acceptedKinds, frequencyMillis, log } = this.settings;
+    if (!this.accepted || this.accepted.until < performance.now()) {
+      this.accepted = {
+        kinds: acceptedKinds(this.stopping.signal).catch(() => SCRAPED_KINDS),
+        until: performance.now() + frequencyMillis,
+      };
+    }
+    if ((await this.accepted.kinds).includes(kind)) return true;
     if (!this.unwanted.has(kind)) log.info({ kind }, 'not taking this kind, as the server keeps no history');
     this.unwanted.add(kind);
-    job.status = { kind, health: 'unwanted', failures: 0 };
     return false;
-  }
-
-  /** Returns how soon to try again, after a failure that may pass before the next round. */
-  private async scrape(job: Job): Promise<number | undefined> {
-    const { log, queue } = this.settings;
-    const { app, instance, labels, url } = job.target;
-    const { kind, failures } = job.status;
-    const about = { app, kind, target: redactUrl(url) };
-    const time = Date.now();
-    try {
-      const bytes = await capture(job.target, kind, job.seconds, this.captureSettings);
-      queue.add({
-        ...about,
-        instance,
-        labels,
-        time,
-        bytes,
-        counters: 'cumulative',
-        idempotencyKey: randomUUID(),
-      });
-      this.scrapes.inc({ app, kind, result: 'ok' });
-      if (failures > 0) log.info(about, 'the target is answering again');
-      job.status = { kind, health: 'up', failures: 0, lastScrape: Date.now(), lastSuccess: Date.now() };
-      return undefined;
-    } catch (error) {
-      return this.stopping.signal.aborted ? undefined : this.noteFailure(job, error);
-    }
-  }
-
-  private noteFailure(job: Job, error: unknown): number | undefined {
-    const { log, kinds, frequencyMillis } = this.settings;
-    const { app, url } = job.target;
-    const before = job.status;
-    const { kind } = before;
-    const about = { app, kind, target: redactUrl(url) };
-    const result = error instanceof CaptureError ? error.kind : 'bad-reply';
-    this.scrapes.inc({ app, kind, result });
-    if (result === 'absent') {
-      if (before.health !== 'absent') log.info(about, 'the target does not have this kind of profile');
-      job.status = { kind, health: 'absent', failures: 0, lastScrape: Date.now() };
-      return undefined;
-    }
-    const lastError = messageOf(error);
-    const failures = before.failures + 1;
-    job.status = { ...before, health: 'down', failures, lastScrape: Date.now(), lastError };
-    // A target that stays down is mentioned less and less often, and not once for each kind.
-    const isNews = lastError !== before.lastError || Number.isInteger(Math.log(failures) / Math.log(8));
-    const isEcho = result === 'unreachable' && kind !== kinds[0];
-    log[isNews && !isEcho ? 'warn' : 'debug']({ ...about, error: lastError, failures }, 'could not scrape');
-    if (result === 'write-timeout' && job.seconds > 1) {
-      job.seconds = Math.ceil(job.seconds / 2);
-      log.warn({ ...about, seconds: job.seconds }, 'taking shorter profiles of this target from now on');
-      return 0;
-    }
-    const mayPass = result === 'busy' || result === 'unreachable';
-    return mayPass ? backoffMillis(failures, FIRST_RETRY_MILLIS, 2 * frequencyMillis) : undefined;
   }
 }

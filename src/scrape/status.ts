@@ -1,7 +1,6 @@
 import type { Labels } from '../history/history.js';
 import { redactUrl } from '../text/printable.js';
-import type { ScrapedKind } from './capture.js';
-import type { Target } from './targets.js';
+import type { ScrapedKind, Target } from './target.js';
 
 /** Times are Unix milliseconds. */
 export interface KindStatus {
@@ -29,9 +28,17 @@ export interface TargetStatus {
   /** That of the first kind that is failing. */
   readonly lastError?: string;
   readonly kinds: readonly KindStatus[];
+  readonly isPaused?: boolean;
+  /** In bytes, if it has a limit. */
+  readonly memory?: { readonly limit: number; readonly used?: number; readonly problem?: string };
+  readonly lastOomKill?: Target['lastOomKill'];
 }
 
-export function statusOf({ app, instance, labels, url }: Target, kinds: readonly KindStatus[]): TargetStatus {
+export function statusOf(
+  { app, instance, labels, url, lastOomKill }: Target,
+  kinds: readonly KindStatus[],
+  more: Pick<TargetStatus, 'isPaused' | 'memory'>,
+): TargetStatus {
   const failing = kinds.find(({ health }) => health === 'down');
   const isAnswering = kinds.some(({ health }) => health === 'up');
   const [ifAnswering, ifSilent] = failing ? (['partial', 'down'] as const) : (['up', 'pending'] as const);
@@ -44,5 +51,7 @@ export function statusOf({ app, instance, labels, url }: Target, kinds: readonly
     lastScrape: Math.max(...kinds.map(({ lastScrape = 0 }) => lastScrape)) || undefined,
     lastError: failing?.lastError,
     kinds,
+    lastOomKill,
+    ...more,
   };
 }

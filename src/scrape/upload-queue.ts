@@ -53,6 +53,7 @@ export class UploadQueue {
   private readonly waiting: Capture[] = [];
   private waitingBytes = 0;
   private failures = 0;
+  private lost = 0;
   private readonly senders = new Set<Promise<void>>();
   private readonly hurry = new AbortController();
   private readonly giveUp = new AbortController();
@@ -87,14 +88,20 @@ export class UploadQueue {
     this.senders.add(sender);
   }
 
-  /** Makes a last try at what is waiting, for a few seconds at most. */
-  async stop(): Promise<void> {
+  /** Makes a last try at what is waiting, for a few seconds at most. Returns how many profiles were never delivered. */
+  async stop(): Promise<number> {
     this.hurry.abort();
     const timer = setTimeout(() => this.giveUp.abort(), FLUSH_MILLIS);
     await Promise.all(this.senders);
     clearTimeout(timer);
     if (this.length > 0)
       this.settings.log.warn({ profiles: this.length }, 'stopped with profiles that the server never took');
+    return this.lost + this.length;
+  }
+
+  private drop(reason: string): void {
+    this.lost++;
+    this.dropped.inc({ reason });
   }
 
   private hold(capture: Capture, position: number): void {
@@ -102,7 +109,7 @@ export class UploadQueue {
     this.waitingBytes += capture.bytes.length + OVERHEAD_BYTES;
     while (this.waitingBytes > this.settings.maxBytes && this.length > 1) {
       const { app, target } = this.take();
-      this.dropped.inc({ reason: 'queue-full' });
+      this.drop('queue-full');
       this.settings.log.warn(
         { app, target },
         'dropped the oldest profile, as the queue is full; see --queue-size',
@@ -147,7 +154,7 @@ export class UploadQueue {
         this.hold(capture, 0);
         return backoffMillis(++this.failures, SECOND / 4, 5 * SECOND);
       }
-      this.dropped.inc({ reason: 'refused' });
+      this.drop('refused');
       log.error({ app, target, kind, error: messageOf(error) }, 'the server refused a profile');
     }
     this.problem = undefined;

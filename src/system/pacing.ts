@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 
 /** Timers fire at once when given more than this. */
-const MAX_TIMER_MILLIS = 2 ** 31 - 1;
+export const MAX_TIMER_MILLIS = 2 ** 31 - 1;
 
 /** Waits, and returns early without an error if `signal` is aborted. */
 export async function sleep(millis: number, signal?: AbortSignal): Promise<void> {
@@ -35,4 +35,23 @@ export async function mapConcurrently<T, R>(
   await Promise.all(Array.from({ length: Math.min(limit, items.length) }, work));
   if (failures.length > 0) throw failures[0];
   return results;
+}
+
+/** Gives `work` a signal that is aborted after a while, or with `outer`. Unlike AbortSignal.any, it leaves nothing attached to a long-lived `outer`. */
+export async function withDeadline<T>(
+  millis: number,
+  outer: AbortSignal | undefined,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  outer?.throwIfAborted();
+  const deadline = new AbortController();
+  const abort = (): void => deadline.abort();
+  const timer = globalThis.setTimeout(abort, Math.min(millis, MAX_TIMER_MILLIS));
+  outer?.addEventListener('abort', abort);
+  try {
+    return await work(deadline.signal);
+  } finally {
+    clearTimeout(timer);
+    outer?.removeEventListener('abort', abort);
+  }
 }

@@ -18,7 +18,7 @@ function fileWith(content) {
 
 describe('targets', () => {
   const read = (args, app = undefined) =>
-    argumentTargets(args, app)().map((target) => `${target.app} ${target.url}`);
+    argumentTargets(args, { app })().map((target) => `${target.app} ${target.url}`);
 
   it.each([
     ['shop=http://localhost:6060', 'shop http://localhost:6060/debug/pprof/profile'],

@@ -17,6 +17,8 @@ const probes = {
   go: () => runs('go', 'version'),
   corpus: () => existsSync(CORPUS),
   openssl: () => runs('openssl', 'version'),
+  kubectl: () => runs('kubectl', 'version', '--client'),
+  chromium: () => runs('chromium', '--version'),
   zstd: () => runs('zstd', '--version'),
 };
 

@@ -20,7 +20,7 @@ import { printJson } from '../report-output.js';
 import { formatTable, printNote, writeOutput } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
-interface GetFlags extends ConnectionFlags, QueryFlags {
+export interface GetFlags extends ConnectionFlags, QueryFlags {
   readonly name?: string;
   readonly limit?: number;
   readonly json?: boolean;
@@ -28,7 +28,7 @@ interface GetFlags extends ConnectionFlags, QueryFlags {
 }
 
 interface Listing {
-  readonly reply: { readonly isTruncated: boolean; readonly empty?: { readonly message: string } };
+  readonly reply: object & { readonly isTruncated?: boolean; readonly empty?: { readonly message: string } };
   readonly heading: readonly string[];
   readonly rows: readonly (readonly (string | number)[])[];
 }
@@ -40,6 +40,8 @@ export function define(command: Command): void {
         'apps',
         'profiles',
         'labels',
+        'targets',
+        'findings',
         'profile',
       ]),
     )
@@ -69,6 +71,31 @@ async function list(
 ): Promise<Listing> {
   const { type: kind, from, to, limit, name } = flags;
   const query = { selector, kind, from, to, limit };
+  if (what === 'targets') {
+    const reply = await callForJson(connection, 'GET /api/v1/targets', {});
+    const rows = reply.scrapers.flatMap(({ name, targets }) =>
+      targets
+        .filter(({ app }) => !selector || app === selector)
+        .map((one) => [
+          one.app,
+          one.instance,
+          one.isPaused ? 'paused' : one.health,
+          one.lastScrape ? formatTime(one.lastScrape) : '',
+          name,
+          one.lastError ?? '',
+        ]),
+    );
+    return { reply, heading: ['APP', 'INSTANCE', 'HEALTH', 'LAST SCRAPE', 'SCRAPER', 'ERROR'], rows };
+  }
+  if (what === 'findings') {
+    if (!selector) throw new InputError('name the app, as in `hotedge get findings shop`');
+    const reply = await callForJson(connection, 'GET /api/v1/findings', { app: selector });
+    return {
+      reply,
+      heading: ['TIME', 'FINDING'],
+      rows: reply.findings.map(({ time, summary }) => [formatTime(time), summary]),
+    };
+  }
   if (what === 'apps') {
     const reply = await callForJson(connection, 'GET /api/v1/apps', query);
     const rows = reply.apps.map(
@@ -125,7 +152,7 @@ async function save(id: string | undefined, flags: GetFlags): Promise<void> {
   if (output !== '-') printNote(`Wrote ${output} (${formatBytes(bytes.length)})`);
 }
 
-async function get(what: string, selector: string | undefined, flags: GetFlags): Promise<void> {
+export async function get(what: string, selector: string | undefined, flags: GetFlags): Promise<void> {
   if (what === 'profile') return save(selector, flags);
   if (flags.output)
     throw new InputError(
@@ -138,7 +165,10 @@ async function get(what: string, selector: string | undefined, flags: GetFlags):
   );
   if (flags.json) return printJson(reply);
   if (rows.length === 0)
-    return printNote(reply.empty?.message ?? `none of those profiles has the label ${flags.name}`);
+    return printNote(
+      reply.empty?.message ??
+        (flags.name ? `none of those profiles has the label ${flags.name}` : `there are no ${what}`),
+    );
   process.stdout.write(formatTable([heading, ...rows.map((row) => row.map(String))]));
   if (reply.isTruncated) printNote('There are more; raise --limit, or narrow the selector');
 }

@@ -1,32 +1,63 @@
+import { hostname } from 'node:os';
 import type { Command } from 'commander';
+import { callForJson } from '../../client/calls.js';
 import { createUploader } from '../../client/uploader.js';
-import { keepCheckingIn } from '../../scrape/check-in.js';
+import { remoteCheckIn } from '../../scrape/check-in.js';
+import { SECOND } from '../../text/duration.js';
 import { InputError } from '../../text/errors.js';
-import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
-import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
-import { addConnectionOptions, type ConnectionFlags, connectWith } from '../connection-options.js';
+import type { ProcessFlags } from '../components/process.js';
+import { addProcessOptions, runProcess } from '../components/process.js';
+import type { ScraperFlags } from '../components/scraper.js';
+import { addScraperOptions, setUpScraper } from '../components/scraper.js';
+import type { ConnectionFlags } from '../connection-options.js';
+import { addConnectionOptions, connectWith } from '../connection-options.js';
 import { addExamples, maxUploadSizeOption } from '../options.js';
 
 export function define(command: Command): void {
   addScraperOptions(addConnectionOptions(command).addOption(maxUploadSizeOption()));
-  addProcessOptions(command, 8082).action(scrape);
-  addExamples(command, 'hotedge scrape --app shop --sample-size 3 targets.json');
+  addProcessOptions(command, 8082).action(
+    (targets: string[], flags: ProcessFlags & ScraperFlags & ConnectionFlags) =>
+      // Nothing asks after a single pass, and its port must not clash with another's.
+      scrape(
+        targets,
+        flags.once && command.getOptionValueSource('port') === 'default' ? { ...flags, port: 0 } : flags,
+      ),
+  );
+  addExamples(
+    command,
+    'hotedge scrape --app shop --sample-size 3 targets.json',
+    'hotedge scrape --mode kube --namespace prod --shard 0/2',
+  );
 }
 
 async function scrape(
   targets: string[],
   flags: ProcessFlags & ScraperFlags & ConnectionFlags,
 ): Promise<void> {
-  if (targets.length === 0)
-    throw new InputError('there is nothing to scrape; name a targets file, or NAME=URL');
-  await runProcess(flags, async (process) => {
+  if (targets.length === 0 && flags.mode === 'file')
+    throw new InputError('there is nothing to scrape; name a targets file or NAME=URL, or choose a --mode');
+  await runProcess(flags, async (host) => {
     // The queue does the retrying.
     const connection = await connectWith(flags, { retries: 0 });
-    process.onStop(connection.close);
-    const { upload, acceptedKinds } = createUploader(connection);
-    const scraper = setUpScraper(process, targets, flags, upload, acceptedKinds);
-    process.onReady((url) =>
-      process.onStop(keepCheckingIn(connection, scraper, new URL(url).port, process.log)),
-    );
+    let name = '';
+    host.onReady((url) => {
+      name = `${hostname()}:${new URL(url).port}`;
+    });
+    host.onStop(async () => {
+      if (name)
+        await callForJson(
+          connection,
+          'DELETE /api/v1/scrapers',
+          { name },
+          { signal: AbortSignal.timeout(SECOND) },
+        ).catch(() => {});
+      await connection.close();
+    });
+    const { upload: deliver, acceptedKinds } = createUploader(connection);
+    await setUpScraper(host, targets, flags, {
+      deliver,
+      acceptedKinds,
+      checkIn: remoteCheckIn(connection, () => name),
+    });
   });
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { openFileBucket } from '../../bucket/file.js';
+import { answerScraper } from '../../server/api/targets.js';
 import { acceptedKinds } from '../../server/api/uploads.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
@@ -40,9 +41,13 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
-    const { ingest, history, board } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
-    const scraper = setUpScraper(host, targets, flags, ingest, async () => acceptedKinds(history));
-    board.addLocal(() => scraper.statuses);
+    const { ingest, history, fleet } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
+    const scraper = await setUpScraper(host, targets, flags, {
+      deliver: ingest,
+      acceptedKinds: async () => acceptedKinds(history),
+      checkIn: (statuses) => answerScraper(fleet, statuses),
+    });
+    fleet.board.addLocal(() => scraper.statuses);
     host.onReady((url) =>
       process.stdout.write(welcome(url, folder && flags.dataDir, scraper.targets, flags)),
     );

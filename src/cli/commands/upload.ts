@@ -15,7 +15,7 @@ import { readStdin } from '../stdin.js';
 import { printNote, printWarning } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
-interface UploadFlags extends ConnectionFlags {
+export interface UploadFlags extends ConnectionFlags {
   readonly app?: string;
   readonly type?: Kind;
   readonly label?: Labels;
@@ -46,7 +46,7 @@ export function define(command: Command): void {
   );
 }
 
-async function upload(paths: string[], flags: UploadFlags): Promise<void> {
+export async function upload(paths: string[], flags: UploadFlags): Promise<void> {
   if (flags.app === undefined) throw new InputError('say which app the profile is from, with --app NAME');
   const { app, type: kind, label: labels, instance, time, counters } = flags;
   seriesLabels(app, instance, labels);

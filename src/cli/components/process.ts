@@ -38,7 +38,9 @@ export interface Process {
   /** Shown by /api/health. */
   readonly dependencies: Dependency[];
   /** Runs once the port is open. */
-  onReady(start: (url: string) => void): void;
+  onReady(start: (url: string) => unknown): void;
+  /** Ends the process once `work` has settled, with its error if it fails. */
+  finish(work: Promise<void>): void;
   /** Runs on the way out, after the port has closed, in the reverse of the order given. */
   onStop(stop: () => Promise<unknown>): void;
 }
@@ -126,7 +128,11 @@ export async function runProcess(
   const settings = { host, allowAnonymous, grants: grantsOf(flags), tls: tlsOf(flags), log, metrics };
   const http = createListener(settings);
   const dependencies: Dependency[] = [];
-  const starts: ((url: string) => void)[] = [];
+  const starts: ((url: string) => unknown)[] = [];
+  let finish: Process['finish'] = () => {};
+  const finished = new Promise<void>((resolve) => {
+    finish = resolve;
+  });
   const stops: (() => Promise<unknown>)[] = [];
   try {
     await setUp({
@@ -134,6 +140,7 @@ export async function runProcess(
       metrics,
       http,
       dependencies,
+      finish,
       onReady: (start) => starts.push(start),
       onStop: (stop) => stops.unshift(stop),
     });
@@ -143,8 +150,8 @@ export async function runProcess(
     log.info({ url, version: VERSION }, 'listening');
     if (allowAnonymous && settings.grants.length === 0)
       log.warn('anyone who can reach this port may use it, as --allow-anonymous asks');
-    for (const start of starts) start(url);
-    log.info({ signal: await stopRequested }, 'stopping');
+    for (const start of starts) Promise.resolve(start(url)).catch((error) => finish(Promise.reject(error)));
+    log.info({ signal: await Promise.race([stopRequested, finished]) }, 'stopping');
   } finally {
     setTimeout(() => {
       log.error('could not stop in time');

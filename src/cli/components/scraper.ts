@@ -1,64 +1,55 @@
 import type { Command } from 'commander';
-import type { Labels } from '../../history/history.js';
 import { checkAppName } from '../../pgo/app-name.js';
-import { SCRAPED_KINDS, type ScrapedKind } from '../../scrape/capture.js';
-import { Scraper, type ScraperSettings } from '../../scrape/scraper.js';
-import { argumentTargets } from '../../scrape/targets.js';
-import { type Deliver, UploadQueue } from '../../scrape/upload-queue.js';
+import type { CheckIn } from '../../scrape/check-in.js';
+import { keepCheckingIn } from '../../scrape/check-in.js';
+import type { ScraperSettings } from '../../scrape/scraper.js';
+import { Scraper } from '../../scrape/scraper.js';
+import type { ScrapedKind } from '../../scrape/target.js';
+import type { Deliver } from '../../scrape/upload-queue.js';
+import { UploadQueue } from '../../scrape/upload-queue.js';
 import { InputError } from '../../text/errors.js';
-import { excerpt } from '../../text/printable.js';
 import { labelOption } from '../label-option.js';
 import { bytesOption, countOption, intervalOption, parsedOption } from '../options.js';
+import type { AccessFlags, MemoryFlags } from '../target-options.js';
+import {
+  accessOf,
+  addAccessOptions,
+  addMemoryOptions,
+  kindsOption,
+  memorySettingsOf,
+} from '../target-options.js';
+import { plural } from '../terminal.js';
+import type { DiscoveryFlags } from './discovery.js';
+import { addDiscoveryOptions, setUpDiscovery } from './discovery.js';
 import type { Process } from './process.js';
 
-export interface ScraperFlags {
-  readonly app?: string;
+export interface ScraperFlags extends DiscoveryFlags, AccessFlags, MemoryFlags {
   readonly profiles: readonly ScrapedKind[];
-  readonly label?: Labels;
   readonly sampleSize: number;
-  readonly frequency: number;
   readonly duration: number;
-  readonly scrapeTimeout: number;
   readonly queueSize: number;
   readonly maxUploadSize: number;
+  readonly once?: boolean;
 }
 
-function parseMode(mode: string): string {
-  if (mode === 'file') return mode;
-  throw new InputError('this release finds targets only in file mode; list them in a targets file');
-}
-
-function parseKinds(text: string): ScrapedKind[] {
-  const names = text
-    .toLowerCase()
-    .split(',')
-    .map((name) => name.trim());
-  const unknown = names.find((name) => name !== 'all' && !SCRAPED_KINDS.some((kind) => kind === name));
-  if (unknown === undefined)
-    return SCRAPED_KINDS.filter((kind) => names.includes(kind) || names.includes('all'));
-  const hint = unknown === 'allocs' ? ' (heap has the allocations too)' : '';
-  throw new InputError(`"${excerpt(unknown)}" is not one of ${SCRAPED_KINDS.join(', ')} and all${hint}`);
+/** The server, whether it is in this process or not. */
+export interface ScraperLink extends Pick<ScraperSettings, 'acceptedKinds'> {
+  readonly deliver: Deliver;
+  readonly checkIn: CheckIn;
 }
 
 export function addScraperOptions(command: Command): Command {
-  return command
+  command
     .argument('[target...]', 'NAME=URL, a URL, or a targets file, which is read again on SIGHUP')
     .optionsGroup('Scraping:')
     .addOption(
       parsedOption(
         '-a, --app <name>',
-        'the app of targets that name none (default: from the address)',
+        'the app of targets that name none; with discovery, the only app to take',
         checkAppName,
       ),
     )
-    .addOption(
-      parsedOption(
-        '--profiles <kinds>',
-        `what to take: all, or any of ${SCRAPED_KINDS.join(', ')}`,
-        parseKinds,
-        'cpu,heap,goroutine',
-      ),
-    )
+    .addOption(kindsOption('cpu,heap,goroutine'))
     .addOption(labelOption('a label for every target; repeat it, or use commas'))
     .addOption(
       countOption(
@@ -75,53 +66,82 @@ export function addScraperOptions(command: Command): Command {
         '30s',
       ),
     )
-    .addOption(parsedOption('-m, --mode <mode>', 'how to find targets', parseMode, 'file'))
-    .addOption(
-      intervalOption('--scrape-timeout <duration>', 'how long a reply may take beyond --duration', '10s'),
-    )
+    .option('--once', 'make one pass and exit, as a CronJob does')
     .addOption(
       bytesOption('--queue-size <size>', 'the most to hold in memory while the server is away', '64MiB'),
-    )
-    .optionsGroup('Options:');
+    );
+  return addMemoryOptions(
+    addAccessOptions(addDiscoveryOptions(command)),
+    'the limit of targets that state none',
+    '5s',
+  );
 }
 
-export function setUpScraper(
-  host: Process,
-  targets: readonly string[],
-  flags: ScraperFlags,
-  deliver: Deliver,
-  acceptedKinds: ScraperSettings['acceptedKinds'],
-): Scraper {
-  const { log, metrics } = host;
-  const queue = new UploadQueue({ deliver, maxBytes: flags.queueSize, log, metrics });
-  const scraper = new Scraper({
-    source: argumentTargets(targets, flags.app, flags.label),
-    queue,
-    kinds: flags.profiles,
-    acceptedKinds,
-    sampleSize: flags.sampleSize,
-    frequencyMillis: flags.frequency,
-    durationMillis: flags.duration,
-    graceMillis: flags.scrapeTimeout,
-    maxBytes: flags.maxUploadSize,
-    log,
-    metrics,
-  });
-  // Neither makes the scraper unhealthy: restarting it would mend nothing, and would lose its queue.
+/** Neither makes the scraper unhealthy: restarting it would mend nothing, and would lose its queue. */
+function addRemarks({ dependencies }: Process, scraper: Scraper, queue: UploadQueue): void {
   const describeTargets = async (): Promise<string | undefined> => {
     const { statuses } = scraper;
     const failing = statuses.filter(({ lastError }) => lastError).length;
     return failing > 0 ? `${failing} of ${statuses.length} failing; the log says why` : undefined;
   };
-  const describeQueue = async (): Promise<string | undefined> =>
-    queue.problem && `holding ${queue.length}; the log says why`;
-  host.dependencies.push(
+  dependencies.push(
     { name: 'targets', check: describeTargets },
-    { name: 'upload-queue', check: describeQueue },
+    { name: 'upload-queue', check: async () => queue.problem && `holding ${queue.length}; the log says why` },
   );
-  // With nothing to reread, a hang-up keeps its usual meaning.
-  if (targets.length > 0) process.on('SIGHUP', () => scraper.reload());
-  host.onReady(() => scraper.start());
-  host.onStop(() => scraper.stop().then(() => queue.stop()));
+}
+
+export async function setUpScraper(
+  host: Process,
+  targets: readonly string[],
+  flags: ScraperFlags,
+  { deliver, acceptedKinds, checkIn }: ScraperLink,
+): Promise<Scraper> {
+  const { log, metrics } = host;
+  const queue = new UploadQueue({ deliver, maxBytes: flags.queueSize, log, metrics });
+  const scraper = new Scraper({
+    ...{ queue, acceptedKinds, log, metrics },
+    kinds: flags.profiles,
+    sampleSize: flags.sampleSize,
+    frequencyMillis: flags.frequency,
+    durationMillis: flags.duration,
+    capturing: memorySettingsOf(flags),
+  });
+  const stopping = new AbortController();
+  let checkingIn: Promise<void> | undefined;
+  host.onStop(async () => {
+    stopping.abort();
+    await Promise.all([checkingIn, scraper.stop()]);
+    await queue.stop();
+  });
+  addRemarks(host, scraper, queue);
+  const discover = await setUpDiscovery(host, scraper, targets, flags, {
+    ...accessOf(flags),
+    memoryLimit: flags.memoryLimit,
+  });
+
+  const onePass = async (problem: string | undefined): Promise<void> => {
+    await scraper.runOnce();
+    const { statuses } = scraper;
+    const undelivered = await queue.stop();
+    if (problem) throw new InputError(problem);
+    if (undelivered > 0)
+      throw new InputError(
+        `the server did not take ${plural(undelivered, 'profile')}: ${queue.problem ?? 'the log says why'}`,
+      );
+    if (
+      statuses.some(({ health }) => health === 'down') &&
+      !statuses.some(({ health }) => health === 'up' || health === 'partial')
+    )
+      throw new InputError('no target answered; the log says why');
+    log.info({ targets: statuses.length }, 'made one pass');
+  };
+  host.onReady(async () => {
+    const problem = await discover();
+    const { heard, ended } = keepCheckingIn(checkIn, scraper, log, stopping.signal);
+    checkingIn = ended;
+    await heard;
+    if (flags.once) host.finish(onePass(problem));
+    else scraper.start();
+  });
   return scraper;
 }

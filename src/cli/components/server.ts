@@ -5,13 +5,14 @@ import { parseSelector } from '../../history/selector.js';
 import type { HistoryStore } from '../../history/store.js';
 import { addPgoRoutes } from '../../server/api/pgo.js';
 import { addApiRoutes } from '../../server/api/routes.js';
+import type { FleetParts } from '../../server/api/targets.js';
 import { addTargetRoutes } from '../../server/api/targets.js';
 import { addAutopgoRoutes } from '../../server/autopgo.js';
 import { createBodyReader } from '../../server/body.js';
-import type { FindingsWatcher } from '../../server/findings/watcher.js';
+import { openControlBoard } from '../../server/controls.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
 import { addOtherClientsRoutes } from '../../server/other-clients.js';
-import { openScraperBoard, type ScraperBoard } from '../../server/scraper-board.js';
+import { openScraperBoard } from '../../server/scraper-board.js';
 import { openThreads } from '../../system/threads.js';
 import { parseShare } from '../../text/share.js';
 import { maxUploadSizeOption, parsedOption } from '../options.js';
@@ -54,8 +55,7 @@ export async function setUpServer(
 ): Promise<{
   ingest: Ingest;
   history: HistoryStore | undefined;
-  board: ScraperBoard;
-  findings: FindingsWatcher;
+  fleet: FleetParts;
 }> {
   const { http, metrics, onStop } = host;
   const history = await setUpHistory(host, storage.bucket, flags);
@@ -74,8 +74,11 @@ export async function setUpServer(
   addApiRoutes(http, routes);
   addPgoRoutes(http, { ...routes, threshold: flags.stableThreshold });
   addOtherClientsRoutes(http, routes);
-  const findings = setUpFindings(host, routes, flags);
-  const board = openScraperBoard(storage.bucket);
-  addTargetRoutes(http, board);
-  return { ingest, history, board, findings };
+  const fleet = {
+    board: openScraperBoard(storage.bucket),
+    controls: openControlBoard(storage.bucket),
+    findings: setUpFindings(host, routes, flags),
+  };
+  addTargetRoutes(http, fleet);
+  return { ingest, history, fleet };
 }

@@ -1,4 +1,4 @@
-// The parts that the routes of /api/v1 share. The client takes only types from this folder, and so never loads zod.
+// The parts that the routes of /api/v1 share. hotedge/client takes only types from this folder, and so never loads zod.
 import { z } from 'zod';
 import { KINDS } from '../../history/kinds.js';
 

@@ -12,6 +12,12 @@ const targetStatus = z.object({
   health: z.enum(['pending', 'up', 'partial', 'down']).describe('`partial` if only some kinds fail.'),
   lastScrape,
   lastError,
+  isPaused: z.boolean().optional(),
+  memory: z
+    .object({ limit: z.number(), used: z.number().optional(), problem: lastError })
+    .optional()
+    .describe('In bytes, if it has a limit.'),
+  lastOomKill: z.object({ time: millis, startedAt: millis.optional() }).optional(),
   kinds: z.array(
     z.object({
       kind,
@@ -26,6 +32,37 @@ const targetStatus = z.object({
   ),
 });
 
+const app = z.string().min(1).max(255);
+const scrapedKinds = z
+  .array(kind.exclude(['wall', 'trace', 'other']))
+  .readonly()
+  .optional();
+const seconds = z
+  .int()
+  .min(1)
+  .max(600)
+  .optional()
+  .describe("Of the CPU profile. The default is the scraper's.");
+const kindList = z.string().optional().describe('Like `cpu,heap`, or `all`.');
+const appControl = z.object({
+  app,
+  isPaused: z.boolean(),
+  frequencyMillis: z.int().min(1000).optional(),
+  kinds: scrapedKinds,
+});
+const captureRequest = z.object({
+  id: z.string(),
+  time: millis,
+  app,
+  instance: z.string().optional(),
+  kinds: scrapedKinds,
+  seconds,
+});
+
+/** It holds no addresses, so a server cannot point a scraper at anything. */
+export const controlsSchema = z.object({ apps: z.array(appControl), captures: z.array(captureRequest) });
+export type Controls = z.infer<typeof controlsSchema>;
+
 export const checkInBody = z.object({ targets: z.array(targetStatus) });
 
 const name = z.string().min(1).max(300).describe("The scraper's host and port.");
@@ -36,6 +73,7 @@ export const TARGET_ROUTES = {
     summary: 'The scrapers that send to this server, and the health of their targets.',
     parameters: z.strictObject({}),
     reply: z.object({
+      controls: z.array(appControl).describe('The apps whose settings an admin has changed.'),
       scrapers: z.array(
         z.object({
           name,
@@ -52,7 +90,7 @@ export const TARGET_ROUTES = {
     scope: 'ingest',
     parameters: z.strictObject({ name }),
     body: 'JSON, as `{"targets": […]}`, with each target as /api/v1/targets gives it.',
-    reply: z.object({}),
+    reply: z.object({ controls: controlsSchema.optional() }),
   },
   'DELETE /api/v1/scrapers': {
     operationId: 'checkOut',
@@ -60,5 +98,32 @@ export const TARGET_ROUTES = {
     scope: 'ingest',
     parameters: z.strictObject({ name }),
     reply: z.object({}),
+  },
+  'GET /api/v1/apps/{app}/control': {
+    operationId: 'control',
+    summary: 'What an admin has set for an app. Agents follow it.',
+    scope: 'ingest',
+    parameters: z.strictObject({ app }),
+    reply: appControl,
+  },
+  'POST /api/v1/apps/{app}/control': {
+    operationId: 'setControl',
+    summary: 'Pause an app, or change how it is profiled. What is left out stays as it is.',
+    scope: 'admin',
+    parameters: z.strictObject({
+      app,
+      paused: z.boolean().optional(),
+      frequency: z.string().optional().describe('A duration, like `5m`.'),
+      kinds: kindList,
+      reset: z.boolean().optional().describe("First go back to the scrapers' own flags."),
+    }),
+    reply: appControl,
+  },
+  'POST /api/v1/apps/{app}/capture': {
+    operationId: 'requestCapture',
+    summary: 'Have the scrapers profile an app now. The profiles get the label `trigger="manual"`.',
+    scope: 'admin',
+    parameters: z.strictObject({ app, instance: z.string().max(2048).optional(), kinds: kindList, seconds }),
+    reply: captureRequest,
   },
 } as const satisfies Record<string, Route>;

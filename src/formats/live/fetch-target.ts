@@ -1,5 +1,6 @@
 import { Agent, type Dispatcher, request } from 'undici';
 import { explainNetworkError, parseHttpUrl, readReply } from '../../system/http.js';
+import { MAX_TIMER_MILLIS } from '../../system/pacing.js';
 import { formatBytes, KiB } from '../../text/bytes.js';
 import { formatDuration } from '../../text/duration.js';
 import { codeOf, InputError, LimitError } from '../../text/errors.js';
@@ -16,7 +17,6 @@ export interface FetchLimits {
 
 const MAX_REDIRECTS = 5;
 const MAX_ERROR_BYTES = 4 * KiB;
-const MAX_TIMER_MILLIS = 2 ** 31 - 1;
 
 const CUT_SHORT = "the service may have stopped, or its WriteTimeout or a proxy's timeout may be too short";
 const NETWORK_REMEDIES: Record<string, string> = {

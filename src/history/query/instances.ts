@@ -23,14 +23,14 @@ export interface Weights {
 
 const names = new WeakMap<SeriesRecord, string>();
 
-/** An instance that is upgraded in place is still the same one. */
+/** An instance that is upgraded in place, or profiled out of turn, is still the same one. */
 function instanceName(series: SeriesRecord): string {
   const { labels, process } = series;
   const name =
     names.get(series) ??
     JSON.stringify([
       process,
-      labels.instance ? { ...labels, version: undefined, commit: undefined } : labels,
+      labels.instance ? { ...labels, version: undefined, commit: undefined, trigger: undefined } : labels,
     ]);
   names.set(series, name);
   return name;

@@ -183,14 +183,15 @@ export class Appender {
   }
 
   private async toDelta(
-    { id, time, bytes, facts }: NewProfile,
+    { id, time, bytes, facts, series }: NewProfile,
     state: OpenSeries,
   ): Promise<{ bytes: Uint8Array; facts: Facts; role: Entry['cumulative'] }> {
     const { baseline } = state;
     const follows = baseline && baseline.time <= time ? baseline : undefined;
     // A later profile's delta has already counted what a late one would.
     const isLate = baseline && !follows && baseline.time <= Date.now() + MAX_CLOCK_LEAD;
-    const previous = follows && (await this.readBaseline(follows.id));
+    // The scheduled profiles on either side of a triggered one count its allocations.
+    const previous = series.labels.trigger ? undefined : follows && (await this.readBaseline(follows.id));
     const { profile, isFirst } = takeDelta(
       decodeStored(bytes),
       previous && decodeStored(previous),

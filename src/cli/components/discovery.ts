@@ -1,0 +1,133 @@
+import type { Command } from 'commander';
+import { toAppName } from '../../pgo/app-name.js';
+import type { Discovery, DiscoverySettings, Shard } from '../../scrape/discovery/discovery.js';
+import { Discoverer, isInShard, parseShard, polling } from '../../scrape/discovery/discovery.js';
+import { consulLister, nomadLister } from '../../scrape/discovery/hashicorp.js';
+import type { PodSettings } from '../../scrape/kube/pod-target.js';
+import type { Scraper } from '../../scrape/scraper.js';
+import type { Target, TargetSettings } from '../../scrape/target.js';
+import { argumentTargets } from '../../scrape/targets.js';
+import { RecentCache } from '../../system/recent.js';
+import { SECOND } from '../../text/duration.js';
+import { InputError, messageOf } from '../../text/errors.js';
+import { parsedOption } from '../options.js';
+import { portForwardOption } from '../target-options.js';
+import { plural } from '../terminal.js';
+import type { Process } from './process.js';
+
+const MODES = ['file', 'kube', 'consul', 'nomad'] as const;
+const MAX_POLL_MILLIS = 15 * SECOND;
+
+export interface DiscoveryFlags {
+  readonly mode: (typeof MODES)[number];
+  readonly app?: string;
+  readonly frequency: number;
+  readonly namespace?: string;
+  readonly selector?: string;
+  readonly kubeconfig?: string;
+  readonly context?: string;
+  readonly portForward: PodSettings['portForward'];
+  readonly shard?: Shard;
+}
+
+function parseMode(text: string): DiscoveryFlags['mode'] {
+  const mode = MODES.find((known) => known === text);
+  if (mode) return mode;
+  throw new InputError(`use one of ${MODES.join(', ')}`);
+}
+
+export function addDiscoveryOptions(command: Command): Command {
+  return command
+    .optionsGroup('Finding targets:')
+    .addOption(
+      parsedOption('-m, --mode <mode>', `where to find them: ${MODES.join(', ')}`, parseMode, 'file'),
+    )
+    .option('-n, --namespace <names>', 'only in these namespaces, separated by commas (default: all)')
+    .option('--selector <labels>', 'only the pods that this Kubernetes label selector matches')
+    .option('--kubeconfig <file>', "default: KUBECONFIG, the pod's service account, or ~/.kube/config")
+    .option('--context <name>', "the kubeconfig's context")
+    .addOption(portForwardOption('auto'))
+    .addOption(parsedOption('--shard <I/N>', 'take only this share of the targets, as in 0/3', parseShard))
+    .optionsGroup('Options:');
+}
+
+async function discoveriesFor(
+  args: readonly string[],
+  flags: DiscoveryFlags,
+  settings: DiscoverySettings,
+): Promise<Discovery[]> {
+  const namespaces = flags.namespace?.split(',').map((name) => name.trim()) ?? [undefined];
+  if (args.length > (flags.mode === 'kube' ? 1 : 0))
+    throw new InputError(
+      `--mode ${flags.mode} finds its own targets; name none${flags.mode === 'kube' ? ', or only a kubeconfig' : ''}`,
+    );
+  if (flags.mode === 'kube') {
+    const [{ openKubeApi }, { kubeDiscovery }] = await Promise.all([
+      import('../../scrape/kube/config.js'),
+      import('../../scrape/kube/pods.js'),
+    ]);
+    const api = openKubeApi({ kubeconfig: args[0] ?? flags.kubeconfig, context: flags.context });
+    return namespaces.map((namespace) =>
+      kubeDiscovery(
+        { namespace, selector: flags.selector },
+        { ...settings, api, portForward: flags.portForward },
+      ),
+    );
+  }
+  const lister = flags.mode === 'consul' ? consulLister : nomadLister;
+  return namespaces.map((namespace) =>
+    polling(
+      lister(process.env, namespace, settings),
+      Math.max(SECOND, Math.min(flags.frequency, MAX_POLL_MILLIS)),
+    ),
+  );
+}
+
+/** Keeps a scraper's targets up to date. The function that it returns starts that, and gives any problem with the first look. */
+export async function setUpDiscovery(
+  host: Process,
+  scraper: Scraper,
+  args: readonly string[],
+  flags: DiscoveryFlags,
+  defaults: TargetSettings,
+): Promise<() => Promise<string | undefined>> {
+  const { log } = host;
+  const { shard, app } = flags;
+  const use = (targets: readonly Target[]): void =>
+    scraper.setTargets(targets.filter((target) => !shard || isInShard(target, shard)));
+  if (flags.mode === 'file') {
+    const read = argumentTargets(args, { ...defaults, app });
+    use(read());
+    // With nothing to reread, a hang-up keeps its usual meaning.
+    if (args.length > 0) {
+      process.on('SIGHUP', () => {
+        try {
+          use(read());
+          log.info({ targets: scraper.targets.length }, 'reloaded the targets');
+        } catch (error) {
+          log.error({ error: messageOf(error) }, 'could not reload the targets; keeping the old ones');
+        }
+      });
+    }
+    return async () => undefined;
+  }
+  const skipped = new RecentCache<string, string>(10_000);
+  const onSkip = (subject: string, error: string): void => {
+    if (skipped.get(subject) !== error) log.warn({ error }, `cannot scrape ${subject}`);
+    skipped.set(subject, error, 1);
+  };
+  const discoverer = new Discoverer(
+    await discoveriesFor(args, flags, { defaults, onSkip }),
+    (targets) => use(targets.filter((target) => !app || toAppName(target.app) === app)),
+    log,
+  );
+  host.dependencies.push({
+    name: 'discovery',
+    async check(): Promise<void> {
+      if (discoverer.problem)
+        throw new Error(`${discoverer.problem}; keeping ${plural(scraper.targets.length, 'known target')}`);
+    },
+  });
+  host.onStop(() => discoverer.stop());
+  return () => discoverer.start().then(() => discoverer.problem);
+}

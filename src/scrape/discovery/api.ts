@@ -1,0 +1,107 @@
+import type { IncomingMessage } from 'node:http';
+import { withoutSecrets } from '../../system/credentials.js';
+import type { GetOptions } from '../../system/get.js';
+import { httpGet } from '../../system/get.js';
+import { explainNetworkError, readReply } from '../../system/http.js';
+import { withDeadline } from '../../system/pacing.js';
+import { formatBytes, KiB, MiB } from '../../text/bytes.js';
+import { SECOND } from '../../text/duration.js';
+import { codeOf, InputError, LimitError } from '../../text/errors.js';
+import { excerpt, redactUrl } from '../../text/printable.js';
+
+export const API_MILLIS = 30 * SECOND;
+export const MAX_API_REPLY_BYTES = 128 * MiB;
+
+/** The HTTP API of Kubernetes, Consul or Nomad. */
+export interface DiscoveryApi {
+  readonly name: string;
+  /** With any prefix of the path, and no slash at the end. */
+  readonly url: string;
+  /** Asked for each request, since credentials rotate. */
+  credentials(): Promise<Pick<GetOptions, 'headers' | 'tls'>>;
+  /** Told that they were refused. */
+  onRefused?(): void;
+  /** What to check after a 401 or 403. */
+  readonly permissions: string;
+}
+
+export type ApiQuery = Readonly<Record<string, string | undefined>>;
+
+export class DiscoveryError extends InputError {
+  constructor(
+    message: string,
+    readonly status?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function apiUrl(api: DiscoveryApi, path: string, query: ApiQuery): URL {
+  const url = new URL(api.url + path);
+  for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
+  return url;
+}
+
+export const unreachable = (api: DiscoveryApi, error: unknown): unknown =>
+  error instanceof InputError
+    ? error
+    : new DiscoveryError(
+        `cannot reach ${api.name} at ${redactUrl(api.url)}: ${codeOf(error) === 'ABORT_ERR' ? 'it did not answer in time' : explainNetworkError(error).replace(/; name its.*/, '; check its authority')}`,
+      );
+
+/** The refusal in a reply that is not a success. */
+export async function refusalIn(
+  api: DiscoveryApi,
+  reply: IncomingMessage,
+  headers: GetOptions['headers'],
+): Promise<DiscoveryError> {
+  const { statusCode: status } = reply;
+  const body = (await readReply(reply, 4 * KiB)).bytes.toString('utf8', 0, 4 * KiB);
+  const said = withoutSecrets(
+    /"message":\s*"((?:[^"\\]|\\.)*)"/.exec(body)?.[1].replaceAll('\\"', '"') ?? body,
+    new URL(api.url),
+    headers,
+  );
+  if (status === 401) api.onRefused?.();
+  return new DiscoveryError(
+    `${api.name} answered HTTP ${status} (${excerpt(said, 200)})${status === 401 || status === 403 ? `; ${api.permissions}` : ''}`,
+    status,
+  );
+}
+
+export async function openReply(
+  api: DiscoveryApi,
+  path: string,
+  query: ApiQuery,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
+  const credentials = await api.credentials();
+  const reply = await httpGet(apiUrl(api, path, query), { ...credentials, signal });
+  if (reply.statusCode !== 200) throw await refusalIn(api, reply, credentials.headers);
+  return reply;
+}
+
+export async function askApi<Json>(
+  api: DiscoveryApi,
+  path: string,
+  query: ApiQuery,
+  stopping: AbortSignal,
+): Promise<Json> {
+  try {
+    return await withDeadline(API_MILLIS, stopping, async (signal) => {
+      const { bytes, isWhole } = await readReply(
+        await openReply(api, path, query, signal),
+        MAX_API_REPLY_BYTES,
+      );
+      if (!isWhole)
+        throw new LimitError(
+          `${api.name} sent more than ${formatBytes(MAX_API_REPLY_BYTES)} at once; narrow the namespaces`,
+        );
+      return JSON.parse(bytes.toString());
+    });
+  } catch (error) {
+    throw error instanceof SyntaxError
+      ? new DiscoveryError(`${redactUrl(api.url)} did not answer in JSON; check that it is ${api.name}`)
+      : unreachable(api, error);
+  }
+}

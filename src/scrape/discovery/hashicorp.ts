@@ -1,0 +1,202 @@
+// Consul's catalog and Nomad's services, configured by their usual variables.
+
+import type { TlsParts } from '../../system/credentials.js';
+import { readClientTls, readToken } from '../../system/credentials.js';
+import { parseHttpUrl } from '../../system/http.js';
+import { mapConcurrently } from '../../system/pacing.js';
+import type { Target } from '../target.js';
+import { hostAndPort, makeTarget } from '../target.js';
+import type { DiscoveryApi } from './api.js';
+import { askApi } from './api.js';
+import type { Marks } from './conventions.js';
+import { autopgoMarks, buildLabels, definedLabels } from './conventions.js';
+import type { DiscoverySettings } from './discovery.js';
+import { orSkipped } from './discovery.js';
+
+const ASKED_AT_ONCE = 8;
+
+type Variables = Readonly<Record<string, string | undefined>>;
+
+interface Registration {
+  readonly name: string;
+  readonly host: string;
+  readonly port: number;
+  readonly tags: readonly string[] | null;
+  readonly meta?: Marks | null;
+  readonly labels: Marks;
+}
+
+const marksOf = (tags: Registration['tags']): Marks =>
+  Object.fromEntries((tags ?? []).map((tag) => [tag.split('=', 1)[0], tag.slice(tag.indexOf('=') + 1)]));
+const asksForScraping = (tags: Registration['tags']): boolean =>
+  tags?.includes('autopgo.scrape=true') ?? false;
+const isOn = (text = ''): boolean => /^(1|t|true)$/i.test(text);
+
+function toTargets(
+  { name, host, port, tags, meta, labels }: Registration,
+  settings: DiscoverySettings,
+): Target[] {
+  return orSkipped(`the service ${name}`, settings, () => {
+    const marks = { ...meta, ...marksOf(tags) };
+    const own = autopgoMarks(marks);
+    if (!own) return undefined;
+    const all = { ...settings.defaults.labels, ...buildLabels(marks), ...definedLabels(labels) };
+    return makeTarget(
+      `${own.scheme}://${hostAndPort(host, own.port ?? port)}`,
+      { ...settings.defaults, app: own.app ?? name, labels: all },
+      own.path,
+    );
+  });
+}
+
+function apiOf(
+  name: 'Consul' | 'Nomad',
+  address: string,
+  token: () => string | undefined,
+  tlsParts: TlsParts,
+): DiscoveryApi {
+  const { url, headers } = parseHttpUrl(address);
+  const tls = readClientTls(tlsParts);
+  return {
+    name,
+    url: url.href.replace(/\/+$/, ''),
+    permissions:
+      name === 'Consul' ? 'CONSUL_HTTP_TOKEN needs service:read and node:read' : 'NOMAD_TOKEN needs read-job',
+    async credentials() {
+      const secret = token();
+      return { tls, headers: { ...headers, ...(secret && { [`x-${name.toLowerCase()}-token`]: secret }) } };
+    },
+  };
+}
+
+interface CatalogService {
+  readonly Node: string;
+  readonly Address: string;
+  readonly Datacenter?: string;
+  readonly Namespace?: string;
+  readonly ServiceAddress: string;
+  readonly ServicePort: number;
+  readonly ServiceTags: string[] | null;
+  readonly ServiceMeta?: Marks | null;
+}
+
+export function consulLister(
+  env: Variables,
+  namespace: string | undefined,
+  settings: DiscoverySettings,
+): (signal: AbortSignal) => Promise<Target[]> {
+  const address = env.CONSUL_HTTP_ADDR || env.CONSUL_ADDR || '127.0.0.1:8500';
+  const credentials = env.CONSUL_HTTP_AUTH
+    ? `${env.CONSUL_HTTP_AUTH.split(':').map(encodeURIComponent).join(':')}@`
+    : '';
+  const api = apiOf(
+    'Consul',
+    address.replace(
+      /^(\w+:\/\/)?/,
+      (scheme) => (isOn(env.CONSUL_HTTP_SSL) ? 'https://' : scheme || 'http://') + credentials,
+    ),
+    () => (env.CONSUL_HTTP_TOKEN_FILE ? readToken(env.CONSUL_HTTP_TOKEN_FILE) : env.CONSUL_HTTP_TOKEN),
+    {
+      ca: env.CONSUL_CACERT,
+      cert: env.CONSUL_CLIENT_CERT,
+      key: env.CONSUL_CLIENT_KEY,
+      serverName: env.CONSUL_TLS_SERVER_NAME,
+      isInsecure: !isOn(env.CONSUL_HTTP_SSL_VERIFY || 'true'),
+    },
+  );
+  const query = { ns: namespace ?? env.CONSUL_NAMESPACE, partition: env.CONSUL_PARTITION };
+  return async (signal) => {
+    const services = await askApi<Record<string, string[] | null>>(
+      api,
+      '/v1/catalog/services',
+      query,
+      signal,
+    );
+    const found = await mapConcurrently(
+      Object.keys(services).filter((name) => asksForScraping(services[name])),
+      ASKED_AT_ONCE,
+      async (name) =>
+        (
+          await askApi<CatalogService[]>(
+            api,
+            `/v1/catalog/service/${encodeURIComponent(name)}`,
+            query,
+            signal,
+          )
+        ).flatMap((one) => {
+          const labels = { node: one.Node, datacenter: one.Datacenter, namespace: one.Namespace };
+          // A service with no address of its own is at its node's.
+          return toTargets(
+            {
+              name,
+              host: one.ServiceAddress || one.Address,
+              port: one.ServicePort,
+              tags: one.ServiceTags,
+              meta: one.ServiceMeta,
+              labels,
+            },
+            settings,
+          );
+        }),
+    );
+    return found.flat();
+  };
+}
+
+interface NomadNamespace {
+  readonly Namespace: string;
+  readonly Services: readonly { readonly ServiceName: string; readonly Tags: string[] | null }[] | null;
+}
+
+interface NomadService {
+  readonly Address: string;
+  readonly Port: number;
+  readonly Tags: string[] | null;
+  readonly Datacenter?: string;
+  readonly NodeID?: string;
+  readonly JobID?: string;
+}
+
+export function nomadLister(
+  env: Variables,
+  wanted: string | undefined,
+  settings: DiscoverySettings,
+): (signal: AbortSignal) => Promise<Target[]> {
+  const tls = {
+    ca: env.NOMAD_CACERT,
+    cert: env.NOMAD_CLIENT_CERT,
+    key: env.NOMAD_CLIENT_KEY,
+    serverName: env.NOMAD_TLS_SERVER_NAME,
+    isInsecure: isOn(env.NOMAD_SKIP_VERIFY),
+  };
+  const api = apiOf('Nomad', env.NOMAD_ADDR || '127.0.0.1:4646', () => env.NOMAD_TOKEN, tls);
+  const region = env.NOMAD_REGION;
+  return async (signal) => {
+    // Not NOMAD_NAMESPACE, which Nomad sets in every task, and so in a scraper that runs as one.
+    const namespaces = await askApi<NomadNamespace[] | null>(
+      api,
+      '/v1/services',
+      { namespace: wanted ?? '*', region },
+      signal,
+    );
+    const services = (namespaces ?? []).flatMap(({ Namespace: namespace, Services }) =>
+      (Services ?? [])
+        .filter(({ Tags }) => asksForScraping(Tags))
+        .map(({ ServiceName: name }) => ({ name, namespace })),
+    );
+    const found = await mapConcurrently(services, ASKED_AT_ONCE, async ({ name, namespace }) =>
+      (
+        (await askApi<NomadService[] | null>(
+          api,
+          `/v1/service/${encodeURIComponent(name)}`,
+          { namespace, region },
+          signal,
+        )) ?? []
+      ).flatMap((one) => {
+        const labels = { namespace, job: one.JobID, node: one.NodeID, datacenter: one.Datacenter };
+        return toTargets({ name, host: one.Address, port: one.Port, tags: one.Tags, labels }, settings);
+      }),
+    );
+    return found.flat();
+  };
+}
