@@ -1,59 +1,26 @@
 // The gate's error rates, in trials drawn from real captures of the shop with and without a planted function.
 
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { GateResult } from '../src/analysis/gate/gate.js';
+import { runGate } from '../src/analysis/gate/gate.js';
+import { Observations } from '../src/analysis/gate/observations.js';
+import { decodeProfile } from '../src/profile/decode.js';
+import { mergeProfiles } from '../src/profile/merge.js';
+import { buildGraph } from '../src/reports/graph.js';
+import { makeView } from '../src/reports/view.js';
+import { formatShare } from '../src/text/share.js';
+import type { Row } from './harness.js';
+import { cachedFolder, readFolder } from './inputs.js';
+import { seededRandom } from './random.js';
+import { captureShop, patchedShop } from './shop.js';
+
 const [PROCESSES, CAPTURES_EACH, SECONDS, LOAD] = [4, 10, 3, 1000];
 const [TRIALS, SIDE, PLANTED_SHARE] = [1000, 10, 0.08];
 const CULPRIT = 'main.audit';
 
 const AUDIT = `package main
 
-import { GateResult } from '../src/analysis/gate/gate.js';
-import { Observations } from '../src/analysis/gate/observations.js';
-import { Row } from './harness.js';
-import { buildGraph } from '../src/reports/graph.js';
-import { cachedFolder } from './inputs.js';
-import { captureShop } from './shop.js';
-import { decodeProfile } from '../src/profile/decode.js';
-import { formatShare } from '../src/text/share.js';
-import { join } from 'node:path';
-import { makeView } from '../src/reports/view.js';
-import { mergeProfiles } from '../src/profile/merge.js';
-import { patchedShop } from './shop.js';
-import { readFolder } from './inputs.js';
-import { runGate } from '../src/analysis/gate/gate.js';
-import { seededRandom } from './random.js';
-import { writeFileSync } from 'node:fs';
-import { GateResult } from '../src/analysis/gate/gate.js';
-import { Observations } from '../src/analysis/gate/observations.js';
-import { Row } from './harness.js';
-import { buildGraph } from '../src/reports/graph.js';
-import { cachedFolder } from './inputs.js';
-import { captureShop } from './shop.js';
-import { decodeProfile } from '../src/profile/decode.js';
-import { formatShare } from '../src/text/share.js';
-import { join } from 'node:path';
-import { makeView } from '../src/reports/view.js';
-import { mergeProfiles } from '../src/profile/merge.js';
-import { patchedShop } from './shop.js';
-import { readFolder } from './inputs.js';
-import { runGate } from '../src/analysis/gate/gate.js';
-import { seededRandom } from './random.js';
-import { writeFileSync } from 'node:fs';
-import { GateResult } from '../src/analysis/gate/gate.js';
-import { Observations } from '../src/analysis/gate/observations.js';
-import { Row } from './harness.js';
-import { buildGraph } from '../src/reports/graph.js';
-import { cachedFolder } from './inputs.js';
-import { captureShop } from './shop.js';
-import { decodeProfile } from '../src/profile/decode.js';
-import { formatShare } from '../src/text/share.js';
-import { join } from 'node:path';
-import { makeView } from '../src/reports/view.js';
-import { mergeProfiles } from '../src/profile/merge.js';
-import { patchedShop } from './shop.js';
-import { readFolder } from './inputs.js';
-import { runGate } from '../src/analysis/gate/gate.js';
-import { seededRandom } from './random.js';
-import { writeFileSync } from 'node:fs';
 import ("os"; "strconv")
 
 var auditRounds, _ = strconv.Atoi(os.Getenv("AUDIT_ROUNDS"))

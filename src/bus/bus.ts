@@ -1,4 +1,7 @@
-/** Sends messages to a topic. Delivery is best effort: a message may be lost, repeated or reordered. */
+/** If it throws, the message comes again, on a bus that can do that. */
+export type Receiver = (body: Uint8Array) => void;
+
+/** Sends messages of UTF-8 to a topic. Delivery is best effort: a message may be lost, repeated or reordered. */
 export interface Topic {
   publish(body: Uint8Array, orderingKey: string): Promise<void>;
   /** Throws if the bus cannot be used now. */
@@ -10,7 +13,7 @@ export interface Subscription {
   /** Whether messages from other processes arrive. */
   readonly isShared: boolean;
   /** Starts delivery. Each message goes to one of the subscriptions that were opened with the same URL. */
-  listen(receive: (body: Uint8Array) => void): void;
+  listen(receive: Receiver): void;
   check(): Promise<void>;
   close(): Promise<void>;
 }

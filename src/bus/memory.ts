@@ -1,6 +1,5 @@
-import type { Subscription, Topic } from './bus.js';
-
-type Receiver = (body: Uint8Array) => void;
+import { offer } from './broker.js';
+import type { Receiver, Subscription, Topic } from './bus.js';
 
 const receiversByTopic = new Map<string, Receiver[]>();
 
@@ -10,7 +9,7 @@ export function openMemoryTopic(name: string): Topic {
   return {
     async publish(body) {
       const receivers = receiversByTopic.get(name) ?? [];
-      if (receivers.length > 0) receivers[sent++ % receivers.length](body);
+      if (receivers.length > 0) offer(receivers[sent++ % receivers.length], body);
     },
     async check() {},
     async close() {},

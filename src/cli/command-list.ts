@@ -40,6 +40,11 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       load: () => import('./commands/watch.js'),
     },
     {
+      name: 'migrate',
+      summary: 'Copy a data folder to a bucket and PostgreSQL',
+      load: () => import('./commands/migrate.js'),
+    },
+    {
       name: 'reindex',
       summary: "Rebuild the history's catalog from the bucket",
       load: () => import('./commands/reindex.js'),

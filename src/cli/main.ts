@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { VERSION } from '../system/version.js';
-import { codeOf, InputError } from '../text/errors.js';
+import { codeOf, InputError, UnavailableError } from '../text/errors.js';
 import { COMMAND_GROUPS, type CommandEntry } from './command-list.js';
 import { failure } from './exit-codes.js';
 import { printError } from './terminal.js';
@@ -70,7 +70,7 @@ export async function runProgram(build: () => Promise<Command>, args: readonly s
     const program = await build();
     await program.parseAsync(args.length === 0 ? ['--help'] : args, { from: 'user' });
   } catch (error) {
-    if (error instanceof InputError) printError(error.message);
+    if (error instanceof InputError || error instanceof UnavailableError) printError(error.message);
     else console.error('hotedge: unexpected failure:', error);
     process.exitCode = failure();
   }

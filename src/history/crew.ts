@@ -1,11 +1,14 @@
 import { type Bucket, BucketFullError } from '../bucket/bucket.js';
 import type { Log } from '../system/log.js';
 import type { Call } from '../system/remote.js';
-import { messageOf } from '../text/errors.js';
+import { SECOND } from '../text/duration.js';
+import { messageOf, UnavailableError } from '../text/errors.js';
 import { CorruptCatalogError } from './catalog/errors.js';
 import { type StoreThread, startThread, startWriter } from './store-threads.js';
 import type { ThreadMethods } from './thread.js';
 import type { ThreadSettings } from './thread-link.js';
+
+const RETRY_MILLIS = SECOND;
 
 type Role = 'writer' | 'reader' | 'upkeep';
 
@@ -30,16 +33,20 @@ export class Crew {
   async start(): Promise<void> {
     const opening = this.open(false);
     this.prepare(opening);
-    await opening.catch((error) => (error instanceof BucketFullError ? undefined : Promise.reject(error)));
+    await opening.catch((error) =>
+      error instanceof BucketFullError || error instanceof UnavailableError
+        ? undefined
+        : Promise.reject(error),
+    );
   }
 
   private async open(fresh: boolean): Promise<void> {
     await this.stopThreads();
     if (this.isStopped) throw new Error('the history store has stopped');
-    const reader = startThread(this.bucket, this.settings.catalogPath);
+    const reader = startThread(this.bucket, this.settings.catalogUrl);
     this.threads = { reader };
-    this.threads.writer = await startWriter(this.bucket, this.settings.catalogPath, fresh);
-    await this.threads.writer.call('openAppender', this.settings.maxSeries);
+    this.threads.writer = await startWriter(this.bucket, this.settings.catalogUrl, fresh);
+    await this.threads.writer.call('openAppender', this.settings);
     await reader.call('openReader', undefined);
   }
 
@@ -49,7 +56,10 @@ export class Crew {
     this.ready = ready;
     // The next call tries again.
     ready.catch(() => {
-      if (this.ready === ready) this.ready = undefined;
+      // Not at once, since that starts threads.
+      setTimeout(() => {
+        if (this.ready === ready) this.ready = undefined;
+      }, RETRY_MILLIS).unref();
     });
     return ready;
   }
@@ -108,7 +118,7 @@ export class Crew {
       );
     }
     if (role === 'upkeep' && !this.isStopped) {
-      this.threads.upkeep ??= startThread(this.bucket, this.settings.catalogPath);
+      this.threads.upkeep ??= startThread(this.bucket, this.settings.catalogUrl);
       this.upkeepOpened ??= this.threads.upkeep.call('openUpkeep', this.settings);
       await this.upkeepOpened;
     }

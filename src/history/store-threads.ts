@@ -1,21 +1,24 @@
 import { Worker } from 'node:worker_threads';
-import { type Bucket, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
+import type { ByteRange, Expected } from '../bucket/bucket.js';
+import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
+import { withTimeLimit } from '../system/pacing.js';
 import { type Call, connect } from '../system/remote.js';
+import { SECOND } from '../text/duration.js';
 import { CorruptCatalogError } from './catalog/errors.js';
 import type { ThreadMethods } from './thread.js';
 import { ERROR_CLASSES } from './thread-link.js';
 
-type Range = { readonly start: number; readonly end: number };
-
 export type BucketMethods = {
-  get(input: { key: string; range?: Range }): Promise<StoredObject | undefined>;
-  put(input: { key: string; bytes: Uint8Array }): Promise<unknown>;
+  get(input: { key: string; range?: ByteRange }): Promise<StoredObject | undefined>;
+  put(input: { key: string; bytes: Uint8Array; expected?: Expected }): Promise<string | undefined>;
+  deleteAll(keys: readonly string[]): Promise<void>;
   delete(key: string): Promise<boolean>;
   listAll(folder: string): Promise<ObjectInfo[]>;
 };
 
 /** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
 const YOUNG_GENERATION_MB = 8;
+const STOP_MILLIS = 5 * SECOND;
 
 export interface StoreThread {
   readonly call: Call<ThreadMethods>;
@@ -23,9 +26,9 @@ export interface StoreThread {
   stop(): Promise<void>;
 }
 
-export function startThread(bucket: Bucket, catalogPath: string): StoreThread {
+export function startThread(bucket: Bucket, catalogUrl: string): StoreThread {
   const worker = new Worker(new URL('./thread.js', import.meta.url), {
-    workerData: catalogPath,
+    workerData: catalogUrl,
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
   });
   let isStopping = false;
@@ -40,7 +43,13 @@ export function startThread(bucket: Bucket, catalogPath: string): StoreThread {
       const isView = object && object.bytes.length < object.bytes.buffer.byteLength;
       return isView ? { ...object, bytes: new Uint8Array(object.bytes) } : object;
     }),
-    put: whileRunning(({ key, bytes }) => bucket.put(key, bytes)),
+    put: whileRunning(({ key, bytes, expected }) => bucket.put(key, bytes, expected)),
+    deleteAll: whileRunning((keys) =>
+      deleteObjects(
+        bucket,
+        keys.map((key) => ({ key })),
+      ),
+    ),
     delete: whileRunning((key) => bucket.delete(key)),
     listAll: whileRunning((folder) => listAll(bucket, folder)),
   };
@@ -57,22 +66,25 @@ export function startThread(bucket: Bucket, catalogPath: string): StoreThread {
     /** Work under way fails at its next use of the bucket, which loses nothing. */
     async stop(): Promise<void> {
       isStopping = true;
-      await Promise.all(underWay);
-      await call('close', undefined).catch(() => {});
+      // It may be waiting for a database that is away, or for another server's lease.
+      await withTimeLimit(
+        STOP_MILLIS,
+        Promise.all(underWay).then(() => call('close', undefined)),
+      ).catch(() => {});
       await worker.terminate();
     },
   };
 }
 
 /** Starts the thread that writes, which also creates and migrates the catalog. A corrupt catalog is replaced. */
-export async function startWriter(bucket: Bucket, catalogPath: string, fresh: boolean): Promise<StoreThread> {
-  const writer = startThread(bucket, catalogPath);
+export async function startWriter(bucket: Bucket, catalogUrl: string, fresh: boolean): Promise<StoreThread> {
+  const writer = startThread(bucket, catalogUrl);
   try {
     await writer.call('openWriter', { fresh });
     return writer;
   } catch (error) {
     await writer.stop();
-    if (error instanceof CorruptCatalogError && !fresh) return startWriter(bucket, catalogPath, true);
+    if (error instanceof CorruptCatalogError && !fresh) return startWriter(bucket, catalogUrl, true);
     throw error;
   }
 }

@@ -5,7 +5,7 @@ import { sleep } from '../system/pacing.js';
 import type { Call } from '../system/remote.js';
 import { outputOf } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
-import { messageOf } from '../text/errors.js';
+import { messageOf, UnavailableError } from '../text/errors.js';
 import { Crew } from './crew.js';
 import { ObjectGoneError } from './format/object.js';
 import type { History } from './history.js';
@@ -38,21 +38,22 @@ export async function openHistory(
   log: Log,
   metrics: Registry,
 ): Promise<HistoryStore> {
-  await takeLease(bucket, settings.catalogName);
+  /** Why this server must leave the bucket alone, if it must. */
+  let leaseError: unknown = await takeLease(bucket, settings.catalogName).catch((error) =>
+    error instanceof UnavailableError ? error : Promise.reject(error),
+  );
   const crew = new Crew(bucket, settings, log);
   await crew.start().catch((error) => crew.stop().then(() => Promise.reject(error)));
   const [writer, reader, upkeep] = [crew.on('writer'), crew.on('reader'), crew.on('upkeep')];
   const closing = new AbortController();
   const steps = addMetrics(metrics, () => writer('usage', undefined));
-  /** Why this server must leave the bucket alone, if it must. */
-  let leaseError: unknown;
   /** Queries that compaction has already made start again. It waits for them. */
   let heldBy = 0;
   let stepping: Promise<unknown> = Promise.resolve();
 
   const keepLease = async (): Promise<void> => {
     while (!closing.signal.aborted) {
-      await sleep(LEASE_MILLIS / 3, closing.signal);
+      await sleep(leaseError ? 2 * SECOND : LEASE_MILLIS / 3, closing.signal);
       leaseError = await takeLease(bucket, settings.catalogName).then(
         () => undefined,
         (error) => error,

@@ -1,19 +1,13 @@
 // The entry point of the store's threads. One writes, one answers queries and one does the upkeep.
+
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { RecentCache } from '../system/recent.js';
 import { connect } from '../system/remote.js';
 import runCall from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
-import { usageOf } from './catalog/lookups.js';
+import { isPostgresUrl, openDatabase } from './catalog/database.js';
+import { countProfiles, usageOf } from './catalog/lookups.js';
 import type { Catalog } from './catalog/schema.js';
-import {
-  claimSqlite,
-  connectSqlite,
-  prepareSqlite,
-  type Release,
-  trimSqlite,
-  withUpkeepLock,
-} from './catalog/sqlite.js';
 import type { SymbolsCache } from './format/block-reader.js';
 import type { Objects } from './format/object.js';
 import type { ListQuery, MergedSlice, MergeQuery, Slice, TimelineQuery } from './history.js';
@@ -22,23 +16,28 @@ import { mergeSlice } from './query/merge.js';
 import type { Reading } from './query/plan.js';
 import { timelineOf } from './query/timeline.js';
 import type { BucketMethods } from './store-threads.js';
+import type { ThreadSettings } from './thread-link.js';
 import { ERROR_CLASSES } from './thread-link.js';
-import { catchUp } from './upkeep/catch-up.js';
+import type { CatchUp } from './upkeep/catch-up.js';
+import { askForCatchUp, catchUp } from './upkeep/catch-up.js';
 import { Upkeep, type UpkeepSettings } from './upkeep/upkeep.js';
 import { Appender, type NewProfile } from './write/appender.js';
 
 const SYMBOLS_BYTES = 32 * MiB;
 
-const path: string = workerData;
+const opening = openDatabase(workerData);
+// Its error belongs to the first call.
+opening.catch(() => {});
+const withUpkeepLock = async <T>(work: () => Promise<T>): Promise<T> => (await opening).withUpkeepLock(work);
 const symbols: SymbolsCache = new RecentCache(SYMBOLS_BYTES);
 let catalog: Catalog;
 let appender: Appender;
 let upkeep: Upkeep;
-let release: Release | undefined;
 
 const objects: Objects = {
   get: (key, range) => callMain('get', { key, range }),
-  put: (key, bytes) => callMain('put', { key, bytes }),
+  put: (key, bytes, expected) => callMain('put', { key, bytes, expected }),
+  deleteAll: (keys) => callMain('deleteAll', keys),
   delete: (key) => callMain('delete', key),
   listAll: (folder) => callMain('listAll', folder),
 };
@@ -54,25 +53,30 @@ interface Report {
 
 const methods = {
   async openWriter({ fresh }: { fresh: boolean }): Promise<void> {
-    release = claimSqlite(path, fresh);
-    catalog = await prepareSqlite(path);
+    catalog = await (await opening).prepare(fresh);
   },
-  openAppender(maxSeries: number): void {
-    appender = new Appender(catalog, objects, maxSeries);
+  openAppender({ maxSeries, gatherMillis }: ThreadSettings): void {
+    appender = new Appender(catalog, objects, maxSeries, gatherMillis);
   },
-  catchUp: () => withUpkeepLock(path, () => catchUp(catalog, objects)),
+  async catchUp(): Promise<CatchUp> {
+    // A shared catalog is already in step, and waiting for another server's lease would hold up uploads.
+    if (isPostgresUrl(workerData) && (await askForCatchUp(catalog)))
+      return { added: 0, removed: 0, problems: [] };
+    return withUpkeepLock(() => catchUp(catalog, objects));
+  },
+  countProfiles: () => countProfiles(catalog),
   append: (profile: NewProfile) => appender.append(profile),
 
-  openUpkeep(settings: UpkeepSettings): void {
-    catalog = connectSqlite(path, 'write');
+  async openUpkeep(settings: UpkeepSettings): Promise<void> {
+    catalog = (await opening).connect('write');
     upkeep = new Upkeep(catalog, objects, settings);
   },
-  step: (logsBefore: number) => withUpkeepLock(path, () => upkeep.step(logsBefore)),
-  deleteApp: (app: string) => withUpkeepLock(path, () => upkeep.deleteApp(app)),
-  trim: () => trimSqlite(catalog),
+  step: (logsBefore: number) => withUpkeepLock(() => upkeep.step(logsBefore)),
+  deleteApp: (app: string) => withUpkeepLock(() => upkeep.deleteApp(app)),
+  trim: async () => (await opening).trim(catalog),
 
-  openReader(): void {
-    catalog = connectSqlite(path, 'read');
+  async openReader(): Promise<void> {
+    catalog = (await opening).connect('read');
   },
   usage: () => usageOf(catalog),
   series: (slice: Slice, signal: AbortSignal) => listSeries(reading(signal), slice),
@@ -92,7 +96,7 @@ const methods = {
 
   async close(): Promise<void> {
     await catalog?.destroy();
-    release?.();
+    (await opening).release();
   },
 };
 

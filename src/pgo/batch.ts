@@ -1,8 +1,8 @@
-import { type Bucket, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
+import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
 import { mapConcurrently } from '../system/pacing.js';
 import { MiB } from '../text/bytes.js';
 import { commitPack, READS_AT_ONCE, type SumSettings } from './commit.js';
-import { deleteObjects, finishDeleting } from './delete-app.js';
+import { finishDeleting } from './delete-app.js';
 import { packUploadsTask, UNLIMITED, type Upload } from './fold.js';
 import { publishedKey, rejectedFolder, stagingFolder } from './keys.js';
 import {

@@ -1,13 +1,9 @@
-import { type Bucket, BucketFullError, listAll, type ObjectInfo } from '../bucket/bucket.js';
+import { type Bucket, BucketFullError, deleteObjects, listAll } from '../bucket/bucket.js';
 import { mapConcurrently } from '../system/pacing.js';
 import { ledgerKey, partsFolder, publishedKey, stagingFolder } from './keys.js';
 import { commitLedger, emptyLedger, LostRace, removeUnusedParts } from './ledger.js';
 
 const DELETES_AT_ONCE = 16;
-
-export async function deleteObjects(bucket: Bucket, objects: readonly ObjectInfo[]): Promise<void> {
-  await mapConcurrently(objects, DELETES_AT_ONCE, ({ key }) => bucket.delete(key));
-}
 
 /**
  * Removes an app's merged profile and its uploads that were staged up to `until`. Returns false if

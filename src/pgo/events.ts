@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Topic } from '../bus/bus.js';
 import type { Log } from '../system/log.js';
 import { KiB } from '../text/bytes.js';
+import { SECOND } from '../text/duration.js';
 import { messageOf } from '../text/errors.js';
 import { isAppName } from './app-name.js';
 
@@ -19,13 +20,17 @@ export type Announce = <Type extends keyof Payloads>(type: Type, payload: Payloa
 
 /** Sends autopgo's events without waiting. A lost event only delays a merge until the next sweep. */
 export function announcer(topic: Topic, log: Log): Announce {
+  let warnedAt = 0;
   return (type, payload) => {
     const event = { id: randomUUID(), timestamp: new Date().toISOString(), type, payload };
-    topic
-      .publish(Buffer.from(JSON.stringify(event)), payload.app)
-      .catch((error) =>
-        log.warn({ type, app: payload.app, error: messageOf(error) }, 'could not publish an event'),
+    topic.publish(Buffer.from(JSON.stringify(event)), payload.app).catch((error) => {
+      if (Date.now() - warnedAt < 10 * SECOND) return;
+      warnedAt = Date.now();
+      log.warn(
+        { type, app: payload.app, error: messageOf(error) },
+        'could not publish events; workers find uploads by their sweep',
       );
+    });
   };
 }
 

@@ -8,7 +8,8 @@ import { KiB } from '../text/bytes.js';
 import { SECOND } from '../text/duration.js';
 import { InputError, messageOf } from '../text/errors.js';
 
-const SENDERS = 4;
+/** Enough for a thousand targets, when each upload waits for a remote bucket. */
+const SENDERS = 32;
 const FLUSH_MILLIS = 5 * SECOND;
 /** Charged for each profile beside its bytes, so that tiny ones are bounded too. */
 const OVERHEAD_BYTES = KiB;

@@ -1,5 +1,5 @@
 import { BucketFullError } from '../bucket/bucket.js';
-import { InputError, LimitError } from '../text/errors.js';
+import { InputError, LimitError, UnavailableError } from '../text/errors.js';
 
 /** A refusal with its own status. */
 export class HttpError extends Error {
@@ -31,6 +31,8 @@ export function toHttpError(error: unknown): HttpError {
   if (error instanceof HttpError) return error;
   if (error instanceof LimitError) return new HttpError(413, error.message);
   if (error instanceof InputError) return new HttpError(400, error.message);
+  if (error instanceof UnavailableError)
+    return new HttpError(503, `${error.message}; try again`, { 'retry-after': '2' });
   if (error instanceof BucketFullError) {
     const message =
       "the server's disk is full, so nothing was stored; free some space and send the profile again";

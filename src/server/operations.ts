@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
-import { sleep } from '../system/pacing.js';
+import { withTimeLimit } from '../system/pacing.js';
 import { SECOND } from '../text/duration.js';
 import { codeOf, messageOf } from '../text/errors.js';
 
@@ -19,13 +19,9 @@ interface DependencyHealth {
 }
 
 async function healthOf({ name, check }: Dependency): Promise<DependencyHealth> {
-  const done = new AbortController();
-  const timeout = sleep(CHECK_MILLIS, done.signal).then(() =>
-    Promise.reject(new Error('it did not answer in time')),
-  );
   try {
-    const remark = await Promise.race([check(), timeout]);
-    return { name, status: 'healthy', ...(remark ? { message: remark } : {}) };
+    const remark = await withTimeLimit<unknown>(CHECK_MILLIS, check());
+    return { name, status: 'healthy', ...(typeof remark === 'string' ? { message: remark } : {}) };
   } catch (error) {
     // Anyone may read this, and a system error's message would show them our paths.
     const isSystemError = error instanceof Error && 'syscall' in error;
@@ -34,8 +30,6 @@ async function healthOf({ name, check }: Dependency): Promise<DependencyHealth> 
       status: 'unhealthy',
       message: isSystemError ? `it cannot be used (${codeOf(error)})` : messageOf(error),
     };
-  } finally {
-    done.abort();
   }
 }
 

@@ -26,3 +26,31 @@ export function checkParameters(url: URL, known: readonly string[]): void {
     }
   }
 }
+
+/** A parameter with no value is on. */
+export const isSwitchedOn = (url: URL, name: string): boolean =>
+  /^(|1|t|true)$/i.test(url.searchParams.get(name) ?? 'no');
+
+export function requiredVariable(name: string, example: string): string {
+  const value = process.env[name]?.trim();
+  if (value) return value;
+  throw new InputError(`set ${name}, as in ${name}=${example}`);
+}
+
+/** What gocloud.dev takes in the URL of any AWS service. */
+export const AWS_PARAMETERS = [
+  'region',
+  'endpoint',
+  'profile',
+  'role',
+  'anonymous',
+  'disable_https',
+  'disableSSL',
+  'hostname_immutable',
+  'dualstack',
+  'fips',
+  'rate_limiter_capacity',
+  'request_checksum_calculation',
+  'response_checksum_validation',
+  'awssdk',
+];

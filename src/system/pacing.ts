@@ -55,3 +55,11 @@ export async function withDeadline<T>(
     outer?.removeEventListener('abort', abort);
   }
 }
+
+/** Stops waiting for work that cannot be cancelled. */
+export function withTimeLimit<T>(millis: number, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = globalThis.setTimeout(() => reject(new Error('it did not answer in time')), millis);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

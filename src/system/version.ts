@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 
-export const VERSION: string = JSON.parse(
-  readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
-).version;
+const manifest = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+export const VERSION: string = manifest.version;
+export const PEER_VERSIONS: Readonly<Record<string, string>> = manifest.peerDependencies;

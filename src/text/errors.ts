@@ -25,3 +25,8 @@ export function blame(subject: string, error: unknown): unknown {
   if (error instanceof Error) error.message = `${subject}: ${error.message}`;
   return error;
 }
+
+/** A store, broker or database is away, or refuses us. Its message holds no secret, and the same work may succeed later. */
+export class UnavailableError extends Error {
+  override name = 'UnavailableError';
+}

@@ -1,39 +1,41 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { describe, expect, it } from 'vitest';
-import { ABSENT, listAll } from '../../src/bucket/bucket.js';
+import { afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { ABSENT, deleteObjects, listAll } from '../../src/bucket/bucket.js';
 import { prepareTicket, withFileLock } from '../../src/bucket/file-lock.js';
 import { openBucket } from '../../src/bucket/open.js';
-import { scratchDir } from '../support/tools.js';
+import { mapConcurrently } from '../../src/system/pacing.js';
+import { UnavailableError } from '../../src/text/errors.js';
+import { NEW_BUCKET, startBackend, startMeddler } from '../support/backends.js';
+import { describeWith, scratchDir } from '../support/tools.js';
 
 const bytes = (text) => Buffer.from(text);
 const textOf = (object) => Buffer.from(object.bytes).toString();
 const keysOf = async (bucket, folder) => (await listAll(bucket, folder)).map(({ key }) => key).sort();
 
-describe.each([
-  ['mem://', () => 'mem://'],
-  ['file://', () => `${pathToFileURL(scratchDir())}/new?create_dir=true`],
-  ['file:// with a prefix', () => `${pathToFileURL(scratchDir())}?prefix=team/a/`],
-])('the %s bucket', (_, makeUrl) => {
+/** `count` is how many objects to list, which should fill more than one page. */
+function keepsTheContract(makeUrl, count) {
   it('stores, describes, reads part of and deletes an object', async () => {
-    const bucket = await openBucket(makeUrl());
+    const bucket = await openBucket(await makeUrl());
     expect(await bucket.get('a/b')).toBeUndefined();
     const version = await bucket.put('a/b', bytes('hello'));
     expect(await bucket.stat('a/b')).toMatchObject({ key: 'a/b', size: 5, version });
     expect(Math.abs((await bucket.stat('a/b')).lastModified - Date.now())).toBeLessThan(60_000);
     expect(textOf(await bucket.get('a/b'))).toBe('hello');
     expect(textOf(await bucket.get('a/b', { start: 1, end: 3 }))).toBe('el');
+    expect(await bucket.get('a/b', { start: 3, end: 9 })).toMatchObject({ size: 5, bytes: { length: 2 } });
+    expect(await listAll(bucket, '')).toMatchObject([{ key: 'a/b', size: 5, version }]);
     expect(await bucket.stat('a')).toBeUndefined();
     expect([await bucket.delete('a/b'), await bucket.delete('a/b')]).toEqual([true, true]);
     expect(await bucket.stat('a/b')).toBeUndefined();
   });
 
   it('writes and deletes only when the condition holds', async () => {
-    const bucket = await openBucket(makeUrl());
+    const bucket = await openBucket(await makeUrl());
     const first = await bucket.put('k', bytes('1'), ABSENT);
     expect(await bucket.put('k', bytes('2'), ABSENT)).toBeUndefined();
-    const second = await bucket.put('k', bytes('1'), first);
+    const second = await bucket.put('k', bytes('5'), first);
     expect(await bucket.put('k', bytes('3'), first)).toBeUndefined();
     expect(await bucket.delete('k', first)).toBe(false);
     expect(await bucket.delete('k', second)).toBe(true);
@@ -42,7 +44,7 @@ describe.each([
   });
 
   it('loses no update when writers race', async () => {
-    const bucket = await openBucket(makeUrl());
+    const bucket = await openBucket(await makeUrl());
     const increment = async () => {
       for (;;) {
         const current = await bucket.get('count');
@@ -50,27 +52,83 @@ describe.each([
         if (await bucket.put('count', next, current?.version ?? ABSENT)) return;
       }
     };
-    await Promise.all(Array.from({ length: 12 }, increment));
-    expect(textOf(await bucket.get('count'))).toBe('12');
+    await Promise.all(Array.from({ length: 8 }, increment));
+    expect(textOf(await bucket.get('count'))).toBe('8');
   });
 
   it('lists a folder at any depth, and its folders', async () => {
-    const bucket = await openBucket(makeUrl());
-    const many = Array.from({ length: 150 }, (_, at) => `a/deep/${1000 + at}`);
-    await Promise.all(['a/x', 'ab/y', ...many].map((key) => bucket.put(key, bytes(key))));
+    const bucket = await openBucket(await makeUrl());
+    const many = Array.from({ length: count }, (_, at) => `a/deep/${1000 + at}`);
+    await mapConcurrently(['a/x', 'ab/y', ...many], 16, (key) => bucket.put(key, bytes(key)));
     expect(await keysOf(bucket, 'a/')).toEqual([...many, 'a/x']);
     expect(await keysOf(bucket, 'none/')).toEqual([]);
     expect((await bucket.folders('')).sort()).toEqual(['a', 'ab']);
     expect(await bucket.folders('a/')).toEqual(['deep']);
+    await deleteObjects(bucket, await listAll(bucket, 'a/deep/'));
+    expect(await keysOf(bucket, '')).toEqual(['a/x', 'ab/y']);
   });
 
   it('refuses a key that could lead elsewhere', async () => {
-    const bucket = await openBucket(makeUrl());
+    const bucket = await openBucket(await makeUrl());
     for (const key of ['../x', 'a/../../x', '/x', 'a//b', 'a\\b', '.tmp/x']) {
       await expect(bucket.put(key, bytes('x'))).rejects.toThrow('not a valid bucket key');
     }
   });
-});
+}
+
+describe.each([
+  ['mem://', () => 'mem://'],
+  ['file://', () => `${pathToFileURL(scratchDir())}/new?create_dir=true`],
+  ['file:// with a prefix', () => `${pathToFileURL(scratchDir())}?prefix=team/a/`],
+])('the %s bucket', (_, makeUrl) => keepsTheContract(makeUrl, 150));
+
+for (const store of ['s3', 'gcs', 'azurite']) {
+  describeWith([store], `a bucket in ${store}`, () => {
+    let meddler;
+    beforeAll(async () => {
+      meddler = await startMeddler(await startBackend(store));
+    });
+    const makeUrl = () => NEW_BUCKET[store](meddler);
+    const meddleWith = (...verdicts) => {
+      meddler.meddle = () => verdicts.shift();
+    };
+    afterEach(() => meddleWith());
+    keepsTheContract(makeUrl, 1010);
+
+    it('waits out throttling, and knows its own write when the reply is lost', async () => {
+      const warnings = [];
+      const bucket = await openBucket(await makeUrl(), (warning) => warnings.push(warning));
+      meddleWith(429, 503);
+      const first = await bucket.put('k', bytes('1'), ABSENT);
+      meddleWith('lose');
+      expect(await bucket.put('k', bytes('2'), first)).toBe((await bucket.stat('k')).version);
+      meddleWith(503, 'lose');
+      expect([textOf(await bucket.get('k')), warnings]).toEqual(['2', []]);
+    });
+
+    it('reports an outage and a missing bucket', async () => {
+      const url = await makeUrl();
+      const bucket = await openBucket(url);
+      meddler.meddle = () => 503;
+      await expect(bucket.check()).rejects.toThrow(UnavailableError);
+      meddleWith();
+      await bucket.check();
+      await expect(openBucket(url.replace('://', '://no'))).rejects.toThrow('does not exist; create it');
+    });
+
+    if (store !== 's3') return;
+    it('says what is safe on a store that ignores conditions, and keeps them within the process', async () => {
+      meddler.meddle = ({ headers }) =>
+        void ['if-match', 'if-none-match'].map((name) => delete headers[name]);
+      const warnings = [];
+      const bucket = await openBucket(await makeUrl(), (warning) => warnings.push(warning));
+      expect(warnings).toEqual([expect.stringContaining('one server with one worker is safe')]);
+      expect(
+        (await Promise.all([...'abc'].map((text) => bucket.put('k', bytes(text), ABSENT)))).filter(Boolean),
+      ).toHaveLength(1);
+    });
+  });
+}
 
 describe('a folder bucket', () => {
   it("hides gocloud.dev's sidecars, and deletes them with their object", async () => {

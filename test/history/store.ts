@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { Registry } from 'prom-client';
+import { afterEach } from 'vitest';
 import { listAll } from '../../src/bucket/bucket.js';
 import { openMemoryBucket } from '../../src/bucket/memory.js';
-import { prepareSqlite } from '../../src/history/catalog/sqlite.js';
+import { openDatabase } from '../../src/history/catalog/database.js';
 import { listProfiles, listSeries, readProfile } from '../../src/history/query/listing.js';
 import { mergeSlice } from '../../src/history/query/merge.js';
 import { timelineOf } from '../../src/history/query/timeline.js';
@@ -21,16 +22,21 @@ import { scratchDir } from '../support/tools.js';
 export const T0 = Date.UTC(2025, 2, 1);
 export const ALL_TIME = { from: 0, to: Date.UTC(2200, 0) };
 
+const catalogs = [];
+afterEach(() => Promise.all(catalogs.splice(0).map((catalog) => catalog.destroy())));
+
 /** The store's parts on the test's own thread, so that the test decides when upkeep happens and when the bucket fails. */
 export async function openStore({
   bucket = openMemoryBucket(),
   path = join(scratchDir(), 'catalog.db'),
   ...settings
 } = {}) {
-  const catalog = await prepareSqlite(path);
+  const database = await openDatabase(path);
+  const catalog = await database.prepare(false);
+  catalogs.push(catalog);
   const objects = {
     get: (key, range) => bucket.get(key, range),
-    put: (key, bytes) => bucket.put(key, bytes),
+    put: (key, bytes, expected) => bucket.put(key, bytes, expected),
     delete: (key) => bucket.delete(key),
     listAll: (folder) => listAll(bucket, folder),
   };
@@ -50,7 +56,7 @@ export async function openStore({
     ...rest,
   });
   const store = {
-    ...{ bucket, path, catalog, objects, upkeep, problems },
+    ...{ bucket, path, database, catalog, objects, upkeep, problems },
     ingest: createIngest({
       ...{
         bucket,

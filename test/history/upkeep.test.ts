@@ -34,8 +34,9 @@ it('counts each profile once if upkeep stops before or after any write to the bu
       for (const name of ['put', 'delete']) {
         store.objects[name] = async (...args) => {
           gate();
-          await working[name](...args);
+          const result = await working[name](...args);
           gate();
+          return result;
         };
       }
       hasStopped = await store.settle().then(

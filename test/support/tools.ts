@@ -12,7 +12,15 @@ export const CORPUS = join(ROOT, '..', 'shared', 'corpus');
 export const SMALL_DISK = ['unshare', '-rm', 'sh', '-c', 'mount -t tmpfs -o size=8m tmpfs "$0" && exec "$@"'];
 
 const runs = (command, ...args) => spawnSync(command, args).status === 0;
+export const SERVICES = join(ROOT, 'test', 'services', 'run');
+
 const probes = {
+  ...Object.fromEntries(
+    ['s3', 'moto', 'gcs', 'pubsub', 'azurite', 'nats', 'kafka', 'postgres', 'schemas'].map((name) => [
+      name,
+      () => runs('bash', SERVICES, 'has', name),
+    ]),
+  ),
   smallDisk: () => runs(...SMALL_DISK, tmpdir(), 'true'),
   go: () => runs('go', 'version'),
   corpus: () => existsSync(CORPUS),

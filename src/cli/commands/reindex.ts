@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { openFileBucket } from '../../bucket/file.js';
 import { folderOfBucket, openBucket } from '../../bucket/open.js';
+import { isPostgresUrl } from '../../history/catalog/database.js';
 import { reindex } from '../../history/reindex.js';
 import { formatBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
@@ -28,7 +29,9 @@ export function define(command: Command): void {
         ? openBucket(flags.blobStoreUrl)
         : openFileBucket(flags.dataDir));
       const { logs, segments, bytes, problems } = await reindex(bucket, place).finally(() => bucket.close());
-      printNote(`Rebuilt ${place.catalogPath} from ${logs + segments} objects (${formatBytes(bytes)})`);
+      printNote(
+        `Rebuilt ${isPostgresUrl(place.catalogUrl) ? place.catalogName : place.catalogUrl} from ${logs + segments} objects (${formatBytes(bytes)})`,
+      );
       if (problems.length > 0) throw new InputError(`some objects were left out: ${problems.join('; ')}`);
     });
   addExamples(command, 'hotedge reindex --data-dir /var/lib/hotedge');

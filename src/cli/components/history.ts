@@ -5,10 +5,15 @@ import { join, resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import type { Bucket } from '../../bucket/bucket.js';
 import { folderOfBucket } from '../../bucket/open.js';
+import { isPostgresUrl } from '../../history/catalog/database.js';
 import { type HistoryStore, openHistory } from '../../history/store.js';
+import { isLoopback } from '../../system/loopback.js';
 import { InputError } from '../../text/errors.js';
 import { bytesOption, countOption, durationOption, intervalOption } from '../options.js';
 import type { Process } from './process.js';
+
+/** However many uploads come, a server writes about ten logs a second to a remote bucket. */
+const GATHER_MILLIS = 100;
 
 export interface CatalogFlags {
   readonly blobStoreUrl?: string;
@@ -28,7 +33,7 @@ export interface HistoryFlags extends CatalogFlags {
 export function databaseUrlOption(): Option {
   return new Option(
     '--database-url <url>',
-    "the catalog, as sqlite:///FILE (default: inside the bucket's folder)",
+    "the catalog: postgres://… or sqlite:///FILE (default: inside the bucket's folder)",
   );
 }
 
@@ -59,29 +64,39 @@ export function addHistoryOptions(command: Command): Command {
 }
 
 export interface CatalogPlace {
-  readonly catalogPath: string;
+  readonly catalogUrl: string;
   readonly catalogName: string;
 }
 
 const namedByPath = (path: string): CatalogPlace => ({
-  catalogPath: path,
+  catalogUrl: path,
   catalogName: `${hostname()}:${path}`,
 });
 
 /** Where the catalog is. A bucket that is not a folder has none unless it is given one. */
 export function findCatalog({ databaseUrl, blobStoreUrl, dataDir }: CatalogFlags): CatalogPlace | undefined {
+  if (databaseUrl && isPostgresUrl(databaseUrl)) {
+    // A socket's URL has no host.
+    const { hostname: host, port, pathname } = URL.parse(databaseUrl.replace('@/', '@localhost/')) ?? {};
+    if (pathname === undefined)
+      throw new InputError('--database-url is not a URL; percent-encode any / ? or # in its password');
+    return {
+      catalogUrl: databaseUrl,
+      catalogName: `postgres://${isLoopback(host || 'localhost') ? 'localhost' : host}:${port || 5432}${pathname}`,
+    };
+  }
   const folder = blobStoreUrl ? folderOfBucket(blobStoreUrl) : dataDir;
   // The bucket does not see a folder whose name starts with a dot.
   const usual = folder && resolve(folder, '.history', 'catalog.db');
   const given = databaseUrl && /^sqlite:(?:\/\/)?([^?]+)$/.exec(databaseUrl)?.[1];
   if (databaseUrl && (!given || given === ':memory:')) {
     throw new InputError(
-      '--database-url must name a SQLite file, as in sqlite:///var/lib/hotedge/catalog.db',
+      '--database-url must look like postgres://user@host/database, or sqlite:///var/lib/hotedge/catalog.db',
     );
   }
   if (given && resolve(given) !== usual) return namedByPath(resolve(given));
   // This name holds wherever the folder is mounted or copied.
-  return usual ? { catalogPath: usual, catalogName: 'the one in the data folder' } : undefined;
+  return usual ? { catalogUrl: usual, catalogName: 'the one in the data folder' } : undefined;
 }
 
 function temporaryCatalog({ onStop }: Process): CatalogPlace {
@@ -111,6 +126,8 @@ export async function setUpHistory(
     retentionBytes: flags.retentionSize || Number.POSITIVE_INFINITY,
     compactMillis: flags.compactInterval,
     maxSeries: flags.maxSeries,
+    gatherMillis: bucket.isRemote ? GATHER_MILLIS : 0,
+    hasLateWrites: bucket.isRemote || isPostgresUrl(place.catalogUrl),
   };
   const history = await openHistory(bucket, settings, host.log, host.metrics);
   host.onStop(() => history.close());

@@ -22,8 +22,14 @@ export interface Storage {
 
 export function addStorageOptions(command: Command): Command {
   return command
-    .addOption(new Option('--blob-store-url <url>', 'the bucket: file:///DIR or mem://'))
-    .option('--event-writer-url <url>', 'the topic to publish events to', LOCAL_BUS_URL)
+    .addOption(
+      new Option('--blob-store-url <url>', 'the bucket: file:///DIR, s3://, gs://, azblob:// or mem://'),
+    )
+    .option(
+      '--event-writer-url <url>',
+      'the topic for events: nats://, kafka://, awssns://, awssqs://, gcppubsub:// or azuresb://',
+      LOCAL_BUS_URL,
+    )
     .addOption(maxProfileSizeOption('128MiB'));
 }
 
@@ -51,7 +57,12 @@ export async function openStorage(
       '--blob-store-url is needed, as in file:///var/lib/hotedge; or run everything with `hotedge up`',
     );
   }
-  const bucket = given ?? (await openFlag('--blob-store-url', openBucket(flags.blobStoreUrl as string)));
+  const bucket =
+    given ??
+    (await openFlag(
+      '--blob-store-url',
+      openBucket(flags.blobStoreUrl as string, (message) => log.warn(message)),
+    ));
   onStop(() => bucket.close());
   if (flags.blobStoreUrl?.startsWith('mem:'))
     log.warn('the bucket is in memory, so its profiles end with this process');

@@ -158,13 +158,28 @@ async function removeBlocks(
 const isKnown = async (catalog: Catalog, key: string): Promise<boolean> =>
   (await catalog.selectFrom('objects').select('key').where('key', '=', key).execute()).length > 0;
 
-/** Adds a log, without the profiles that are already stored elsewhere. */
-export function addLog(catalog: Catalog, log: ObjectIndex): Promise<void> {
+/**
+ * Adds a log, without the profiles that are already stored elsewhere. `baselines` has, by series, the profile that
+ * its deltas start from. If another server has moved one on, they would overlap: then the log is garbage, and this returns false.
+ */
+export function addLog(
+  catalog: Catalog,
+  log: ObjectIndex,
+  baselines: ReadonlyMap<string, string | undefined> = new Map(),
+): Promise<boolean> {
   return catalog.transaction().execute(async (change) => {
-    if (await isKnown(change, log.key)) return;
+    if (await isKnown(change, log.key)) return true;
+    let isSound = true;
+    for (const [identity, id] of baselines)
+      isSound &&= ((await findSeries(change, identity)).row?.baseline_id ?? undefined) === id;
     const ids = log.blocks.map((block) => entriesOf(block)[0].id);
     const stored = await storedTimes(change, ids);
-    await insertObject(change, { ...log, blocks: log.blocks.filter((_, at) => !stored.has(ids[at])) }, true);
+    await insertObject(
+      change,
+      { ...log, blocks: log.blocks.filter((_, at) => isSound && !stored.has(ids[at])) },
+      true,
+    );
+    return isSound;
   });
 }
 
@@ -192,10 +207,28 @@ export function removeProfiles(catalog: Catalog, keys: readonly string[], app?: 
 
 /** Forgets objects that have left the bucket. They must have no blocks. */
 export async function removeObjects(catalog: Catalog, keys: readonly string[]): Promise<void> {
-  for (const some of chunksOf(keys)) await catalog.deleteFrom('objects').where('key', 'in', some).execute();
+  await catalog.transaction().execute(async (change) => {
+    for (const some of chunksOf(keys)) await change.deleteFrom('objects').where('key', 'in', some).execute();
+  });
 }
 
 export async function removeEmptySeries(catalog: Catalog): Promise<void> {
   const blocks = catalog.selectFrom('blocks').select('series_id');
-  await catalog.deleteFrom('series').where('id', 'not in', blocks).execute();
+  await catalog
+    .transaction()
+    .execute((change) => change.deleteFrom('series').where('id', 'not in', blocks).execute());
+}
+
+export async function setPending(
+  catalog: Catalog,
+  keys: readonly string[],
+  isPending: boolean,
+): Promise<void> {
+  await catalog.transaction().execute(async (change) => {
+    for (const key of keys)
+      await (isPending
+        ? change.insertInto('pending').values({ key })
+        : change.deleteFrom('pending').where('key', '=', key)
+      ).execute();
+  });
 }

@@ -134,3 +134,12 @@ export async function usageOf(catalog: Catalog): Promise<Usage> {
     .executeTakeFirstOrThrow();
   return { logs: objects - segments, segments, bytes: bytes ?? 0 };
 }
+
+export async function countProfiles(catalog: Catalog): Promise<number> {
+  return (
+    await catalog
+      .selectFrom('profiles')
+      .select(({ fn }) => fn.countAll<number>().as('count'))
+      .executeTakeFirstOrThrow()
+  ).count;
+}

@@ -60,7 +60,7 @@ export interface Tables {
   series: SeriesRow;
   blocks: BlockRow;
   profiles: ProfileRow;
-  /** Segments that are being written. */
+  /** Segments that are being written, and requests to catch up with the bucket. */
   pending: { key: string };
 }
 

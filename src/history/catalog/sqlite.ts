@@ -8,6 +8,7 @@ import { RecentCache } from '../../system/recent.js';
 import { KiB } from '../../text/bytes.js';
 import { SECOND } from '../../text/duration.js';
 import { codeOf, InputError, messageOf } from '../../text/errors.js';
+import type { Database } from './database.js';
 import { CorruptCatalogError } from './errors.js';
 import { type Catalog, migrate } from './schema.js';
 
@@ -65,7 +66,7 @@ class TransactionalAdapter extends SqliteAdapter {
   }
 }
 
-export function connectSqlite(path: string, mode: 'read' | 'write'): Catalog {
+function connectSqlite(path: string, mode: 'read' | 'write'): Catalog {
   const connection = new DatabaseSync(path, { timeout: 60 * SECOND });
   try {
     explained(() => {
@@ -84,7 +85,7 @@ export function connectSqlite(path: string, mode: 'read' | 'write'): Catalog {
 }
 
 /** Gives the write-ahead log's space back, unless someone is using it. */
-export async function trimSqlite(catalog: Catalog): Promise<void> {
+async function trimSqlite(catalog: Catalog): Promise<void> {
   await catalog.connection().execute(async (connection) => {
     await sql`pragma busy_timeout = 0`.execute(connection);
     try {
@@ -95,7 +96,7 @@ export async function trimSqlite(catalog: Catalog): Promise<void> {
   });
 }
 
-export type Release = () => void;
+type Release = () => void;
 
 /** Node has no flock, so this borrows SQLite's lock on an empty file. The system releases it if we are killed. */
 function tryLock(path: string, mode: 'shared' | 'exclusive'): Release | undefined {
@@ -111,8 +112,7 @@ function tryLock(path: string, mode: 'shared' | 'exclusive'): Release | undefine
   }
 }
 
-/** Of all the servers that share a catalog, one at a time may compact, expire or delete. */
-export async function withUpkeepLock<T>(path: string, work: () => Promise<T>): Promise<T> {
+async function withUpkeepLock<T>(path: string, work: () => Promise<T>): Promise<T> {
   for (; ; await sleep(LOCK_POLL_MILLIS)) {
     const release = tryLock(`${path}-upkeep`, 'exclusive');
     if (release) return work().finally(release);
@@ -120,7 +120,7 @@ export async function withUpkeepLock<T>(path: string, work: () => Promise<T>): P
 }
 
 /** Marks the catalog as in use, which keeps anyone from removing it. `fresh` removes it first. */
-export function claimSqlite(path: string, fresh: boolean): Release {
+function claimSqlite(path: string, fresh: boolean): Release {
   mkdirSync(dirname(path), { recursive: true });
   if (fresh) {
     const release = tryLock(`${path}-users`, 'exclusive');
@@ -134,8 +134,8 @@ export function claimSqlite(path: string, fresh: boolean): Release {
   return release;
 }
 
-/** Opens the catalog for the first of a process's threads, and migrates it. It works on a full disk. */
-export async function prepareSqlite(path: string): Promise<Catalog> {
+/** It works on a full disk. */
+async function prepareSqlite(path: string): Promise<Catalog> {
   const reserve = `${path}-reserve`;
   rmSync(reserve, { force: true });
   const catalog = await withUpkeepLock(path, async () => {
@@ -149,4 +149,18 @@ export async function prepareSqlite(path: string): Promise<Catalog> {
     if (codeOf(error) !== 'ENOSPC' && codeOf(error) !== 'EDQUOT') throw error;
   }
   return catalog;
+}
+
+export function sqliteDatabase(path: string): Database {
+  let release: Release | undefined;
+  return {
+    prepare(fresh) {
+      release = claimSqlite(path, fresh);
+      return prepareSqlite(path);
+    },
+    connect: (mode) => connectSqlite(path, mode),
+    withUpkeepLock: (work) => withUpkeepLock(path, work),
+    trim: trimSqlite,
+    release: () => release?.(),
+  };
 }

@@ -1,9 +1,12 @@
 // The container that logs and segments share. docs/history.md describes the layout.
+
 import { randomBytes } from 'node:crypto';
 import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
-import type { Bucket } from '../../bucket/bucket.js';
+import type { Bucket, ObjectInfo } from '../../bucket/bucket.js';
+import { ABSENT } from '../../bucket/bucket.js';
 import { viewOf } from '../../profile/strings.js';
 import { movable } from '../../system/remote.js';
+import { UnavailableError } from '../../text/errors.js';
 import type { SeriesRecord, Summary } from './records.js';
 
 export const HISTORY_FOLDER = '_history/';
@@ -17,9 +20,8 @@ const HEADER_BYTES = 16;
 const CHECKSUM_BYTES = 4;
 
 /** The part of a bucket that the store's threads use. */
-export interface Objects extends Pick<Bucket, 'get' | 'delete'> {
-  put(key: string, bytes: Uint8Array): Promise<unknown>;
-  listAll(folder: string): Promise<{ key: string; size: number }[]>;
+export interface Objects extends Pick<Bucket, 'get' | 'put' | 'delete' | 'deleteAll'> {
+  listAll(folder: string): Promise<ObjectInfo[]>;
 }
 
 /** An object that a query planned to read has since been compacted or has expired. */
@@ -145,7 +147,9 @@ export async function writeObject(
     offset += part.length;
   }
   movable.add(bytes);
-  await objects.put(key, bytes);
+  // A segment's key may have been fenced off, if this server was taken for dead.
+  if (!(await objects.put(key, bytes, isLog(key) ? undefined : ABSENT)))
+    throw new UnavailableError('another server has taken over the upkeep');
   return { ...contents, symbols, blocks, key, size, dataStart };
 }
 

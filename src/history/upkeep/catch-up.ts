@@ -1,4 +1,15 @@
-import { addLog, addSegment, removeEmptySeries, removeObjects, removeProfiles } from '../catalog/changes.js';
+import { randomUUID } from 'node:crypto';
+import type { ObjectInfo } from '../../bucket/bucket.js';
+import { deleteObjects } from '../../bucket/bucket.js';
+import { DAY } from '../../text/duration.js';
+import {
+  addLog,
+  addSegment,
+  removeEmptySeries,
+  removeObjects,
+  removeProfiles,
+  setPending,
+} from '../catalog/changes.js';
 import type { Catalog } from '../catalog/schema.js';
 import {
   DamagedObjectError,
@@ -9,6 +20,9 @@ import {
   readIndex,
   SEGMENT_FOLDER,
 } from '../format/object.js';
+
+/** No server is paused for this long. */
+const FENCE_MILLIS = 7 * DAY;
 
 export interface CatchUp {
   readonly added: number;
@@ -21,7 +35,13 @@ export interface CatchUp {
 export async function catchUp(catalog: Catalog, objects: Objects): Promise<CatchUp> {
   // The catalog first: another server may be adding logs, and one of those must not seem to be missing.
   const known = new Set((await catalog.selectFrom('objects').select('key').execute()).map(({ key }) => key));
-  const [segments, logs] = await Promise.all([objects.listAll(SEGMENT_FOLDER), objects.listAll(LOG_FOLDER)]);
+  const [listed, logs] = await Promise.all([objects.listAll(SEGMENT_FOLDER), objects.listAll(LOG_FOLDER)]);
+  const isFence = ({ key, size }: ObjectInfo): boolean => size === 0 && !known.has(key);
+  const segments = listed.filter((object) => !isFence(object));
+  await deleteObjects(
+    objects,
+    listed.filter((object) => isFence(object) && Date.now() - object.lastModified > FENCE_MILLIS),
+  );
   const present = new Set([...segments, ...logs].map(({ key }) => key));
   const missing = [...known].filter((key) => !present.has(key));
   if (missing.length > 0) {
@@ -50,4 +70,11 @@ export async function catchUp(catalog: Catalog, objects: Objects): Promise<Catch
   }
   if (missing.length > 0) await removeEmptySeries(catalog);
   return { added: unknown.length - problems.length, removed: missing.length, problems };
+}
+
+/** Leaves catching up to the next step of upkeep. Returns false if the catalog is empty, and so cannot wait. */
+export async function askForCatchUp(catalog: Catalog): Promise<boolean> {
+  if (!(await catalog.selectFrom('objects').select('key').limit(1).executeTakeFirst())) return false;
+  await setPending(catalog, [`catch-up ${randomUUID()}`], true);
+  return true;
 }

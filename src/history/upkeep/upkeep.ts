@@ -1,8 +1,14 @@
+import { ABSENT, deleteObjects } from '../../bucket/bucket.js';
 import { groupBy } from '../../system/group-by.js';
-import { mapConcurrently } from '../../system/pacing.js';
 import { RecentCache } from '../../system/recent.js';
 import { MiB } from '../../text/bytes.js';
-import { addSegment, removeEmptySeries, removeObjects, removeProfiles } from '../catalog/changes.js';
+import {
+  addSegment,
+  removeEmptySeries,
+  removeObjects,
+  removeProfiles,
+  setPending,
+} from '../catalog/changes.js';
 import { blocksOfObjects } from '../catalog/lookups.js';
 import type { Catalog, ObjectRow } from '../catalog/schema.js';
 import { type Block, BlockReader, type ObjectPlace } from '../format/block-reader.js';
@@ -23,7 +29,6 @@ import { SegmentBuilder } from './segment-builder.js';
 const MAX_SEGMENT_BYTES = 32 * MiB;
 const LOG_BYTES_AT_ONCE = 24 * MiB;
 const LOGS_AT_ONCE = 2000;
-const DELETES_AT_ONCE = 16;
 /** A segment is rewritten without its expired profiles once the oldest is overdue by this share of the retention. */
 const OVERDUE_SHARE = 1 / 30;
 /** A stream is idle after this many intervals with no arrival. */
@@ -34,6 +39,8 @@ export interface UpkeepSettings {
   readonly retentionMillis: number;
   readonly retentionBytes: number;
   readonly compactMillis: number;
+  /** Whether a write of a server that lost the upkeep lock, or gave up waiting, can still reach the bucket. */
+  readonly hasLateWrites?: boolean;
 }
 
 export type Step = 'cleaned' | 'expired' | 'compacted' | 'merged' | 'idle';
@@ -87,9 +94,13 @@ export class Upkeep {
    * again would leave two copies in the bucket.
    */
   private async adoptSegments(): Promise<boolean> {
-    if (!(await this.catalog.selectFrom('pending').select('key').executeTakeFirst())) return false;
+    const keys = keysOf(await this.catalog.selectFrom('pending').select('key').execute());
+    if (keys.length === 0) return false;
+    // An empty object takes the key, so a segment is either in the bucket now or never will be.
+    for (const key of this.settings.hasLateWrites ? keys : [])
+      if (key.startsWith(SEGMENT_FOLDER)) await this.objects.put(key, new Uint8Array(), ABSENT);
     await catchUp(this.catalog, this.objects);
-    await this.catalog.deleteFrom('pending').execute();
+    await setPending(this.catalog, keys, false);
     return true;
   }
 
@@ -102,14 +113,15 @@ export class Upkeep {
         not(exists(selectFrom('blocks').select('object_key').whereRef('object_key', '=', 'objects.key'))),
       )
       .execute();
-    await mapConcurrently(garbage, DELETES_AT_ONCE, ({ key }) => this.objects.delete(key));
+    if (garbage.length === 0) return false;
+    await deleteObjects(this.objects, garbage);
     await removeObjects(this.catalog, keysOf(garbage));
-    return garbage.length > 0;
+    return true;
   }
 
   /** The bucket comes first, since on a full disk the catalog cannot change until there is room. */
   private async drop(objects: readonly ObjectRow[]): Promise<void> {
-    await mapConcurrently(objects, DELETES_AT_ONCE, ({ key }) => this.objects.delete(key));
+    await deleteObjects(this.objects, objects);
     // One segment at a time keeps each transaction small, in memory and on the disk.
     const some = groupBy(keysOf(objects), (key) => (isLog(key) ? '' : key));
     for (const keys of some.values()) {
@@ -188,7 +200,7 @@ export class Upkeep {
       const contents = await new SegmentBuilder(reader, blocks, keepFrom).build(segments);
       if (contents.blocks.length === 0) return await removeProfiles(this.catalog, replaces);
       const key = newKey(SEGMENT_FOLDER);
-      await this.catalog.insertInto('pending').values({ key }).execute();
+      await setPending(this.catalog, [key], true);
       await addSegment(
         this.catalog,
         await writeObject(this.objects, key, { ...contents, replaces }),

@@ -1,5 +1,7 @@
+import { BucketFullError } from '../../bucket/bucket.js';
 import { encodeProfile } from '../../profile/encode.js';
 import { totalValues } from '../../profile/totals.js';
+import { sleep } from '../../system/pacing.js';
 import { RecentCache } from '../../system/recent.js';
 import { MiB } from '../../text/bytes.js';
 import { DAY, MINUTE } from '../../text/duration.js';
@@ -73,6 +75,7 @@ export class Appender {
     private readonly catalog: Catalog,
     private readonly objects: Objects,
     private readonly maxSeries: number,
+    private readonly gatherMillis = 0,
   ) {}
 
   /** Settles once the profile is durable and can be queried. Returns its time, which for a retry is the first try's. */
@@ -86,6 +89,7 @@ export class Appender {
   private async drain(): Promise<void> {
     this.isWriting = true;
     while (this.queue.length > 0) {
+      const startedAt = performance.now();
       let bytes = 0;
       const end = this.queue.findIndex(({ profile }, at) => {
         bytes += profile.bytes.length;
@@ -99,6 +103,10 @@ export class Appender {
       } catch (error) {
         for (const { reject } of batch) reject(error);
       }
+      // A lone sender never waits.
+      const isBusy = batch.length > 1 || this.queue.length > 0;
+      if (this.gatherMillis > 0 && isBusy && end < 0)
+        await sleep(startedAt + this.gatherMillis - performance.now());
     }
     this.isWriting = false;
   }
@@ -109,6 +117,7 @@ export class Appender {
       batch.map(({ profile }) => profile.id),
     );
     const open = new Map<string, OpenSeries>();
+    const baselines = new Map<string, string | undefined>();
     const added: string[] = [];
     const blocks: BlockRecord<Uint8Array>[] = [];
     for (const { profile, reject } of batch) {
@@ -117,6 +126,7 @@ export class Appender {
         const identity = seriesIdentity(profile.series);
         const state = open.get(identity) ?? (await this.openSeries(profile.series, identity, added));
         open.set(identity, state);
+        if (profile.isCumulative && !baselines.has(identity)) baselines.set(identity, state.baseline?.id);
         blocks.push(await this.toBlock(profile, state));
         times.set(profile.id, profile.time);
       } catch (error) {
@@ -126,11 +136,12 @@ export class Appender {
     }
     if (blocks.length === 0) return times;
     const log = await writeObject(this.objects, newKey(LOG_FOLDER), { blocks });
-    await addLog(this.catalog, log).catch(async (error) => {
-      await this.objects.delete(log.key);
+    const isAdded = await addLog(this.catalog, log, baselines).catch(async (error) => {
+      // After any other failure the commit may have happened. A log that is left over is indexed later, once.
+      if (error instanceof BucketFullError) await this.objects.delete(log.key);
       throw error;
     });
-    return times;
+    return isAdded ? times : this.write(batch);
   }
 
   /** `added` has an app's name for each new series that the catalog does not have yet. */

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Bucket } from '../../bucket/bucket.js';
-import { ABSENT, listAll } from '../../bucket/bucket.js';
+import { ABSENT, deleteObjects, listAll } from '../../bucket/bucket.js';
 import { readRecord, writeRecord } from '../../bucket/records.js';
 import type { Finding } from '../../client/api/analysis-routes.js';
-import { deleteObjects } from '../../pgo/delete-app.js';
 import { mapConcurrently } from '../../system/pacing.js';
 import { MINUTE } from '../../text/duration.js';
 

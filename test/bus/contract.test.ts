@@ -1,0 +1,109 @@
+import fc from 'fast-check';
+import { afterEach, beforeAll, expect, it } from 'vitest';
+import { unwrapGob } from '../../src/bus/nats.js';
+import { openSubscription, openTopic } from '../../src/bus/open.js';
+import { BUSES, startBackend, startCable } from '../support/backends.js';
+import { eventually } from '../support/service.js';
+import { serviceBusUrls, startServiceBus } from '../support/service-bus.js';
+import { describeWith } from '../support/tools.js';
+
+const ALL = {
+  'mem://': [undefined, async () => ({ writer: 'mem://contract', reader: 'mem://contract' })],
+  ...BUSES,
+  'azuresb://': ['stand-in', serviceBusUrls],
+};
+
+for (const [name, [service, newUrls]] of Object.entries(ALL)) {
+  const isDurable = !['mem://', 'nats://'].includes(name);
+  const isOrdered = name !== 'awssns://';
+
+  describeWith(service && service !== 'stand-in' ? [service] : [], `the ${name} bus`, () => {
+    let cable;
+    const opened = [];
+    beforeAll(async () => {
+      cable = await startCable();
+      if (service)
+        cable.target = (
+          await (service === 'stand-in' ? startServiceBus() : startBackend(service, cable.port))
+        ).port;
+    });
+    afterEach(() => Promise.all(opened.splice(0).map((one) => one.close())));
+
+    async function open() {
+      const urls = await newUrls(cable.port);
+      const topic = await openTopic(urls.writer);
+      opened.push(topic);
+      const send = (text, key = 'shop') => eventually(() => topic.publish(Buffer.from(text), key), 60_000);
+      const listen = async (receive) => {
+        const subscription = await openSubscription(urls.reader);
+        opened.push(subscription);
+        subscription.listen((body) => receive(Buffer.from(body).toString()));
+        await eventually(() => subscription.check(), 60_000);
+        return subscription;
+      };
+      await eventually(() => topic.check(), 60_000);
+      return { topic, send, listen };
+    }
+
+    it("gives each message to one subscriber, and a key's in their order", async () => {
+      const { send, listen } = await open();
+      const received = [];
+      await Promise.all([0, 1].map(() => listen((text) => received.push(text))));
+      const texts = Array.from({ length: 12 }, (_, at) => `{"é":${at % 2},"at":${at}}`);
+      for (const [at, text] of texts.entries()) await send(text, `app-${at % 2}`);
+      await eventually(() => expect(new Set(received)).toEqual(new Set(texts)));
+      // A group that is still forming may repeat a few.
+      expect(received.length).toBeLessThan(2 * texts.length);
+      if (!isOrdered) return;
+      await Promise.all(opened.splice(1).map((one) => one.close()));
+      const inTurn = [];
+      await listen((text) => text.length === 1 && inTurn.push(text));
+      for (const text of 'abcdef') await send(text);
+      await eventually(() => expect(inTurn.join('')).toBe('abcdef'));
+    });
+
+    if (isDurable) {
+      it('keeps what was sent while nobody listened, and delivers again what was not taken', async () => {
+        const { send, listen } = await open();
+        await send('early');
+        const tries = [];
+        await listen((text) => {
+          if (tries.push(text) === 1) throw new Error('not now');
+        });
+        await eventually(() => expect(tries).toEqual(['early', 'early']));
+      });
+    }
+
+    if (service) {
+      it('reports an outage, and reconnects', async () => {
+        const { topic, send, listen } = await open();
+        const received = [];
+        const subscription = await listen((text) => received.push(text));
+        cable.cut();
+        await Promise.all(
+          [topic, subscription].map((side) =>
+            eventually(() => expect(side.check()).rejects.toThrow('cannot be used'), 60_000),
+          ),
+        ).finally(() => {
+          cable.isCut = false;
+        });
+        await eventually(() => subscription.check(), 60_000);
+        await send('after');
+        await eventually(() => expect(received).toContain('after'));
+      });
+    }
+  });
+}
+
+it.each([
+  ['awssns:///arn:aws:sns:us-east-1:1:t', 'subscribe an SQS queue'],
+  ['kafka://group', 'needs ?topic='],
+  ['nats://profile?qeue=a', 'no parameter "qeue"'],
+  ['rabbit://profile', 'must start with'],
+])('explains the subscription %s', (url, message) => expect(openSubscription(url)).rejects.toThrow(message));
+
+it('leaves a body that is not gob as it is', () => {
+  fc.assert(
+    fc.property(fc.json(), (json) => String(unwrapGob(Buffer.from(`{"a":${json}}`))) === `{"a":${json}}`),
+  );
+});
