@@ -13,6 +13,8 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   gate: () => import('./gate.js'),
   goroutines: () => import('./goroutines.js'),
   scrape: () => import('./scrape.js'),
+  page: () => import('./page.js'),
+  agent: () => import('./agent.js'),
   top: () => import('./top.js'),
 };
 

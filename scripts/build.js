@@ -40,14 +40,17 @@ if (!installedByNpm && !isCurrent(installStamp, dependencies)) {
 }
 writeFileSync(installStamp, dependencies);
 
-const sourceFiles = readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' })
-  .filter((name) => name.endsWith('.ts'))
-  .sort()
-  .map((name) => join(root, 'src', name));
+const sourceFiles = ['src', 'web', 'scripts'].flatMap((folder) =>
+  readdirSync(join(root, folder), { recursive: true, encoding: 'utf8' })
+    .filter((name) => /\.(tsx?|css|js)$/.test(name))
+    .sort()
+    .map((name) => join(root, folder, name)),
+);
 const sources = dependencies + digest([join(root, 'tsconfig.json'), ...sourceFiles]);
 if (!isCurrent(buildStamp, sources)) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, [compiler]);
+  run(process.execPath, [join(root, 'scripts', 'build-web.js')]);
   for (const bin of ['bin.js', 'kubectl-bin.js']) chmodSync(join(root, 'dist', 'cli', bin), 0o755);
   writeFileSync(buildStamp, sources);
 }

@@ -77,6 +77,11 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
     { name: 'clean', summary: 'Delete old or large profiles', load: () => import('./commands/clean.js') },
   ],
   'Work with profiles:': [
+    {
+      name: 'view',
+      summary: 'Open a profile, a dump or a log in the browser',
+      load: () => import('./commands/view.js'),
+    },
     { name: 'top', summary: 'Show the costliest functions', load: () => import('./commands/top.js') },
     {
       name: 'tree',
@@ -95,7 +100,11 @@ export const COMMAND_GROUPS: Record<string, readonly CommandEntry[]> = {
       summary: 'Draw the call graph, as DOT or SVG',
       load: () => import('./commands/graph.js'),
     },
-    { name: 'flame', summary: 'Draw a flame graph, as SVG', load: () => import('./commands/flame.js') },
+    {
+      name: 'flame',
+      summary: 'Draw a flame graph, as SVG or interactive HTML',
+      load: () => import('./commands/flame.js'),
+    },
     {
       name: 'diff',
       summary: 'Show what changed between two profiles',

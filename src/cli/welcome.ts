@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { Target } from '../scrape/target.js';
 import { formatDuration } from '../text/duration.js';
 import { printable, redactUrl } from '../text/printable.js';
+import type { ScraperFlags } from './components/scraper.js';
 import { plural } from './terminal.js';
 
 const TARGETS_SHOWN = 8;
@@ -11,14 +12,21 @@ export function welcome(
   url: string,
   dataDir: string | undefined,
   targets: readonly Target[],
-  { frequency, duration }: { readonly frequency: number; readonly duration: number },
+  { frequency, duration, mode }: Pick<ScraperFlags, 'frequency' | 'duration' | 'mode'>,
 ): string {
   const server = url === 'http://127.0.0.1:8080' ? '' : ` --api-url ${url}`;
   const app = targets[0]?.app ?? 'shop';
   const lines = [`hotedge is listening on ${url}`];
+  lines.push('Open that address in a browser to see the profiles.');
   if (dataDir) lines.push(`Profiles are kept in ${resolve(dataDir)}`);
   lines.push('');
-  if (targets.length > 0) {
+  if (mode !== 'file') {
+    lines.push(
+      `Finding targets in ${mode} mode; the page's Targets view lists them.`,
+      '',
+      'Then, in the folder of a main package:',
+    );
+  } else if (targets.length > 0) {
     lines.push(
       `Profiling ${plural(targets.length, 'target')} for ${formatDuration(duration)} every ${formatDuration(frequency)}:`,
     );

@@ -132,3 +132,6 @@ export interface LabelTable {
   readonly num: BigInt64Array;
   readonly unit: Int32Array;
 }
+
+/** The comment on a CPU profile of a runtime that is not Go, which keeps it out of default.pgo by whatever route it comes. */
+export const NOT_FOR_PGO = '# not for PGO';

@@ -81,9 +81,6 @@ export function makeTarget(address: string, settings: TargetSettings, path?: str
   };
 }
 
-export const hostAndPort = (host: string, port: number | string): string =>
-  `${host.includes(':') ? `[${host}]` : host}:${port}`;
-
 /** A handler beside the CPU profile's. With `seconds`, Go would subtract the memory in use as well. */
 export function urlBeside(target: Target, name: string): URL {
   const url = new URL(target.url);

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { tokenIn } from '../system/http.js';
 import { isLoopback } from '../system/loopback.js';
 import { InputError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
@@ -26,21 +27,13 @@ export function createGuard({ host, grants, allowAnonymous }: AccessSettings): G
   );
 }
 
-/** A Bearer token, the password of Basic credentials (their user name if there is none), or Datadog's key. */
-function tokenOf({ authorization = '', 'dd-api-key': apiKey }: IncomingHttpHeaders): string | undefined {
-  const [, scheme, credentials] = /^(bearer|basic) +(.+)$/i.exec(authorization) ?? [];
-  if (scheme?.toLowerCase() !== 'basic') return credentials ?? apiKey?.toString();
-  const [user, ...password] = Buffer.from(credentials, 'base64').toString().split(':');
-  return password.join(':') || user;
-}
-
 function tokenGuard(grants: readonly Grant[]): Guard {
   const scopesOf = scopeFinder(grants);
   // Basic is accepted but not offered: a browser would remember it, and send it for any site that asked.
   const challenge = { 'www-authenticate': 'Bearer realm="hotedge"' };
   return (headers, scope) => {
     if (scope === 'public') return;
-    const token = tokenOf(headers);
+    const token = tokenIn(headers.authorization) ?? headers['dd-api-key']?.toString();
     if (token === undefined) {
       const how = 'send "Authorization: Bearer TOKEN", or give hotedge --token or HOTEDGE_TOKEN';
       throw new HttpError(401, `a token with the ${scope} scope is needed; ${how}`, challenge);

@@ -10,7 +10,7 @@ import { encodeProfile } from '../profile/encode.js';
 import { ProfileError } from '../profile/errors.js';
 import { withoutLabels } from '../profile/labels.js';
 import { compactProfile } from '../profile/merge.js';
-import { EMPTY_HEADER, type Profile, type ProfileHeader } from '../profile/model.js';
+import { EMPTY_HEADER, NOT_FOR_PGO, type Profile, type ProfileHeader } from '../profile/model.js';
 import { stringReader } from '../profile/strings.js';
 import { defineTask } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
@@ -99,7 +99,7 @@ export const inspectUploadTask = defineTask(
       ...describe(profile),
       kind,
       converted,
-      suitsPgo: kind === 'cpu' && isPprof,
+      suitsPgo: kind === 'cpu' && isPprof && !profile.header.comments.includes(NOT_FOR_PGO),
       warnings,
       pgoWarning,
     };

@@ -3,6 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { finished } from 'node:stream/promises';
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { Histogram, type Registry } from 'prom-client';
+import { hostAndPort } from '../system/http.js';
 import type { Log } from '../system/log.js';
 import { sleep } from '../system/pacing.js';
 import { MINUTE, SECOND } from '../text/duration.js';
@@ -111,8 +112,8 @@ export async function listen(
       `cannot listen on ${host}:${port}: ${LISTEN_REMEDIES[codeOf(error) ?? ''] ?? messageOf(error)}`,
     );
   }
-  const name = ['0.0.0.0', '::'].includes(host) ? 'localhost' : host.includes(':') ? `[${host}]` : host;
-  return `${settings.tls ? 'https' : 'http'}://${name}:${(app.server.address() as AddressInfo).port}`;
+  const name = ['0.0.0.0', '::'].includes(host) ? 'localhost' : host;
+  return `${settings.tls ? 'https' : 'http'}://${hostAndPort(name, (app.server.address() as AddressInfo).port)}`;
 }
 
 /** Lets the requests under way finish, for a few seconds. */

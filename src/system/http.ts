@@ -58,3 +58,17 @@ export function explainNetworkError(error: unknown): string {
   const code = codeOf(error) ?? '';
   return NETWORK_CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? excerpt(messageOf(error), 200);
 }
+
+export const takesGzip = (headers: { readonly 'accept-encoding'?: string }): boolean =>
+  /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(headers['accept-encoding'] ?? '');
+
+export const hostAndPort = (host: string, port: number | string): string =>
+  `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
+/** A Bearer token, or the password of Basic credentials, or their user name if there is none. */
+export function tokenIn(authorization = ''): string | undefined {
+  const [, scheme, credentials] = /^(bearer|basic) +(.+)$/i.exec(authorization) ?? [];
+  if (scheme?.toLowerCase() !== 'basic') return credentials;
+  const [user, ...password] = Buffer.from(credentials, 'base64').toString().split(':');
+  return password.join(':') || user;
+}

@@ -55,10 +55,10 @@ for (const [name, [service, newUrls]] of Object.entries(ALL)) {
       // A group that is still forming may repeat a few.
       expect(received.length).toBeLessThan(2 * texts.length);
       if (!isOrdered) return;
-      await Promise.all(opened.splice(1).map((one) => one.close()));
+      const alone = await open();
       const inTurn = [];
-      await listen((text) => text.length === 1 && inTurn.push(text));
-      for (const text of 'abcdef') await send(text);
+      await alone.listen((text) => inTurn.push(text));
+      for (const text of 'abcdef') await alone.send(text);
       await eventually(() => expect(inTurn.join('')).toBe('abcdef'));
     });
 

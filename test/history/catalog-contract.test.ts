@@ -28,7 +28,10 @@ for (const [name, tools, newPlace] of [
     /** Two servers' stores on one bucket and one catalog. */
     async function openPair() {
       const shared = { bucket: openMemoryBucket(), path: await newPlace(), hasLateWrites: true };
-      return Promise.all([openStore(shared), openStore(shared)]);
+      if (name !== 'SQLite') return Promise.all([openStore(shared), openStore(shared)]);
+      // Two SQLite connections on one thread would wait for each other for ever.
+      const first = await openStore(shared);
+      return [first, await openStore({ ...shared, catalog: first.catalog })];
     }
     const send = (store, name, time = T0, labels = {}) =>
       store.ingest({ app: 'shop', idempotencyKey: name, labels, bytes: cpuAt(time, { [name]: 1 }) });

@@ -22,8 +22,8 @@ import { scratchDir } from '../support/tools.js';
 export const T0 = Date.UTC(2025, 2, 1);
 export const ALL_TIME = { from: 0, to: Date.UTC(2200, 0) };
 
-const catalogs = [];
-afterEach(() => Promise.all(catalogs.splice(0).map((catalog) => catalog.destroy())));
+const catalogs = new Set();
+afterEach(() => Promise.all([...catalogs].map((catalog) => catalogs.delete(catalog) && catalog.destroy())));
 
 /** The store's parts on the test's own thread, so that the test decides when upkeep happens and when the bucket fails. */
 export async function openStore({
@@ -32,8 +32,8 @@ export async function openStore({
   ...settings
 } = {}) {
   const database = await openDatabase(path);
-  const catalog = await database.prepare(false);
-  catalogs.push(catalog);
+  const catalog = settings.catalog ?? (await database.prepare(false));
+  catalogs.add(catalog);
   const objects = {
     get: (key, range) => bucket.get(key, range),
     put: (key, bytes, expected) => bucket.put(key, bytes, expected),

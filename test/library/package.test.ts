@@ -1,7 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { importsOf } from '../support/imports.js';
 import { ROOT, scratchDir } from '../support/tools.js';
 
 const manual = readFileSync(join(ROOT, 'docs', 'library.md'), 'utf8');
@@ -49,18 +50,7 @@ describe('hotedge/profile', () => {
   });
 
   it('loads no server code, no I/O, and only the packages that parsing needs', () => {
-    const files = new Set([join(ROOT, 'dist', 'library', 'profile.js')]);
-    const outside = new Set();
-    for (const file of files) {
-      const imports = readFileSync(file, 'utf8').matchAll(
-        /(?:\bfrom |\bimport[ (]|import\.meta\.url\)\()'([^']+)'/g,
-      );
-      for (const [, name] of imports) {
-        if (name.startsWith('.')) files.add(join(dirname(file), name));
-        else outside.add(name);
-      }
-    }
-    const folders = new Set([...files].map((file) => relative(join(ROOT, 'dist'), file).split('/')[0]));
+    const { folders, packages: outside } = importsOf(join(ROOT, 'dist', 'library', 'profile.js'));
     expect([...folders].filter((name) => name !== 'reports').sort()).toEqual([
       'formats',
       'library',

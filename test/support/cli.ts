@@ -10,7 +10,7 @@ export function cleanEnv(extra = {}) {
   const kept = Object.entries(process.env).filter(
     ([name]) => !/^(HOTEDGE_|AUTOPGO_|FORCE_COLOR|NO_COLOR)/.test(name),
   );
-  return { ...Object.fromEntries(kept), ...extra };
+  return { ...Object.fromEntries(kept), HOTEDGE_NO_SELF_PROFILE: 'true', ...extra };
 }
 
 /** Runs the built command line to its end. */

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, describe, it } from 'vitest';
+import { findChromium } from '../../bench/browser.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CORPUS = join(ROOT, '..', 'shared', 'corpus');
@@ -26,7 +27,7 @@ const probes = {
   corpus: () => existsSync(CORPUS),
   openssl: () => runs('openssl', 'version'),
   kubectl: () => runs('kubectl', 'version', '--client'),
-  chromium: () => runs('chromium', '--version'),
+  chromium: () => Boolean(findChromium()),
   zstd: () => runs('zstd', '--version'),
 };
 

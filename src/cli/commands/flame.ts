@@ -13,7 +13,7 @@ export function define(command: Command): void {
   addReportOptions(command.addOption(outputOption()).addOption(jsonOption())).action(draw);
   addExamples(
     command,
-    'hotedge flame cpu.pprof -o flame.svg',
+    'hotedge flame cpu.pprof -o flame.html',
     'hotedge flame new.pprof --diff-base old.pprof -o diff.svg',
   );
 }
@@ -21,6 +21,14 @@ export function define(command: Command): void {
 async function draw(sources: string[], flags: ReportFlags & { readonly output: string }): Promise<void> {
   if (flags.mean)
     throw new InputError('a flame graph cannot show means, as they do not add up; leave out --mean');
+  if (!flags.json && /\.html?$/i.test(flags.output)) {
+    const [{ pageFiles }, { selfContainedPage }] = await Promise.all([
+      import('../page-files.js'),
+      import('../../server/page.js'),
+    ]);
+    const { files, start } = await pageFiles(sources, flags);
+    return writeOutput(flags.output, await selfContainedPage(files, start));
+  }
   const { head: view, base } = flags.diffBase
     ? await loadPair(flags.diffBase, sources, flags)
     : { head: await loadView(sources, flags), base: undefined };

@@ -4,6 +4,7 @@ import { answerScraper } from '../../server/api/targets.js';
 import { acceptedKinds } from '../../server/api/uploads.js';
 import { addProcessOptions, type ProcessFlags, runProcess } from '../components/process.js';
 import { addScraperOptions, type ScraperFlags, setUpScraper } from '../components/scraper.js';
+import { startSelfProfile } from '../components/self-profile.js';
 import { addServerOptions, type ServerFlags, setUpServer } from '../components/server.js';
 import {
   addStorageOptions,
@@ -17,6 +18,7 @@ import { welcome } from '../welcome.js';
 
 interface UpFlags extends ProcessFlags, StorageFlags, ServerFlags, WorkerFlags, ScraperFlags {
   readonly dataDir: string;
+  readonly selfProfile: boolean;
 }
 
 export function define(command: Command): void {
@@ -25,6 +27,7 @@ export function define(command: Command): void {
     'where to keep profiles, unless --blob-store-url is given',
     '.hotedge',
   );
+  command.option('--no-self-profile', 'do not profile this process as the app "hotedge"');
   addWorkerOptions(addScraperOptions(addServerOptions(addStorageOptions(command))));
   addProcessOptions(command, 8080).action((targets: string[], flags: UpFlags) =>
     up(targets, preferGivenFolder(command, flags)),
@@ -38,6 +41,9 @@ export function define(command: Command): void {
 
 function up(targets: string[], flags: UpFlags): Promise<void> {
   return runProcess(flags, async (host) => {
+    // First, so that its start-up is in its first profile.
+    const connectSelfProfile =
+      flags.selfProfile && flags.history && !flags.once ? startSelfProfile(host) : undefined;
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
@@ -47,6 +53,7 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
       acceptedKinds: async () => acceptedKinds(history),
       checkIn: (statuses) => answerScraper(fleet, statuses),
     });
+    if (history) connectSelfProfile?.(ingest, fleet);
     fleet.board.addLocal(() => scraper.statuses);
     host.onReady((url) =>
       process.stdout.write(welcome(url, folder && flags.dataDir, scraper.targets, flags)),

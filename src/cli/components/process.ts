@@ -35,6 +35,7 @@ export interface Process {
   readonly log: Log;
   readonly metrics: Registry;
   readonly http: FastifyInstance;
+  readonly needsToken: boolean;
   /** Shown by /api/health. */
   readonly dependencies: Dependency[];
   /** Runs once the port is open. */
@@ -141,11 +142,12 @@ export async function runProcess(
       http,
       dependencies,
       finish,
+      needsToken: settings.grants.length > 0,
       onReady: (start) => starts.push(start),
       onStop: (stop) => stops.unshift(stop),
     });
     addOperationRoutes(http, dependencies, metrics);
-    if (flags.debug) await (await import('../../server/debug.js')).addDebugRoutes(http);
+    if (flags.debug) (await import('../../server/debug.js')).addDebugRoutes(http, log);
     const url = await listen(http, settings, flags.port);
     log.info({ url, version: VERSION }, 'listening');
     if (allowAnonymous && settings.grants.length === 0)

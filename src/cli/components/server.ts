@@ -12,6 +12,7 @@ import { createBodyReader } from '../../server/body.js';
 import { openControlBoard } from '../../server/controls.js';
 import { createIngest, type Ingest } from '../../server/ingest.js';
 import { addOtherClientsRoutes } from '../../server/other-clients.js';
+import { addPageRoutes } from '../../server/page.js';
 import { openScraperBoard } from '../../server/scraper-board.js';
 import { openThreads } from '../../system/threads.js';
 import { parseShare } from '../../text/share.js';
@@ -70,6 +71,7 @@ export async function setUpServer(
     pgoSelector: flags.pgoSelector,
   });
   const routes = { ...storage, ingest, history, threads, readBody: createBodyReader(flags.maxUploadSize) };
+  addPageRoutes(http, { needsToken: host.needsToken, hasHistory: Boolean(history) });
   addAutopgoRoutes(http, routes);
   addApiRoutes(http, routes);
   addPgoRoutes(http, { ...routes, threshold: flags.stableThreshold });

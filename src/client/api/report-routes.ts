@@ -24,6 +24,14 @@ const viewParameters = {
 
 const maxNodes = limitParameter(4096, 100_000, 'nodes of a tree, the heaviest first,');
 const order = z.enum(['flat', 'cum']).default('flat').describe('Which cost ranks the rows.');
+const search = z
+  .string()
+  .max(1000)
+  .optional()
+  .describe('Only the rows whose names hold this, or any of its `|`-separated parts, in any case.');
+const matched = integer
+  .optional()
+  .describe('With `search`: the cost of the samples that have a matching function.');
 const functionName = z.string().min(1).describe('The exact name.');
 const share = (fallback: number, of: string): z.ZodDefault<z.ZodNumber> =>
   z.number().min(0).max(1).default(fallback).describe(`Leave out ${of} below this share of the total.`);
@@ -72,8 +80,18 @@ export const REPORT_ROUTES = {
   'GET /api/v1/top': {
     operationId: 'top',
     summary: 'The costliest functions.',
-    parameters: z.strictObject({ ...viewParameters, order, limit: limitParameter(1000, 100_000, 'rows') }),
-    reply: z.object({ ...view, rows: z.array(z.object({ name: z.string(), ...cost })), isTruncated }),
+    parameters: z.strictObject({
+      ...viewParameters,
+      order,
+      search,
+      limit: limitParameter(1000, 100_000, 'rows'),
+    }),
+    reply: z.object({
+      ...view,
+      rows: z.array(z.object({ name: z.string(), ...cost })),
+      isTruncated,
+      matched,
+    }),
   },
   'GET /api/v1/flame': {
     operationId: 'flame',
@@ -162,6 +180,7 @@ export const REPORT_ROUTES = {
         .default('none')
         .describe("First scale to the base's total, to compare shares, or to its seconds, to compare rates."),
       order,
+      search,
       limit: limitParameter(1000, 100_000, 'rows'),
       path,
       maxNodes,
@@ -173,6 +192,7 @@ export const REPORT_ROUTES = {
         .array(z.object({ name: z.string(), ...cost, base: z.object(cost), head: z.object(cost) }))
         .describe('`flat` and `cum` are the changes, the largest first.'),
       isTruncated,
+      matched,
       flame,
     }),
   },

@@ -1,6 +1,7 @@
 import { markupText } from '../../text/printable.js';
 import type { Flame } from '../flame.js';
 import { percentage, type ShowValue } from '../quantity.js';
+import { changeColour, widthsOf } from './flame-layout.js';
 import { packageHue, shortName } from './names.js';
 
 const WIDTH = 1200;
@@ -10,26 +11,6 @@ const ROW = 18;
 const CHARACTER_WIDTH = 6.7;
 /** Anything narrower than a tenth of a pixel is not drawn. */
 export const MIN_DRAWN_SHARE = 0.1 / WIDTH;
-
-/** Each node's width: its cost, or in a diff both sides' together, and never less than its children need. */
-function widthsOf({ depth, total, self, baseTotal, baseSelf }: Flame): number[] {
-  const size = (head: bigint, base = 0n): number => Math.abs(Number(head)) + Math.abs(Number(base));
-  const widths = new Array<number>(depth.length);
-  const below: number[] = [];
-  for (let node = depth.length - 1; node >= 0; node--) {
-    const needed = (below[depth[node] + 1] ?? 0) + size(self[node], baseSelf?.[node]);
-    widths[node] = Math.max(needed, size(total[node], baseTotal?.[node]));
-    below[depth[node] + 1] = 0;
-    below[depth[node]] = (below[depth[node]] ?? 0) + widths[node];
-  }
-  return widths;
-}
-
-/** Orange for growth and blue for shrinkage, which colour-blind people can tell apart. */
-function changeColour(change: number): string {
-  const strength = Math.min(1, 2 * Math.abs(change));
-  return `hsl(${change > 0 ? 24 : 212},${Math.round(90 * Math.sqrt(strength))}%,${Math.round(88 - 22 * strength)}%)`;
-}
 
 /** A flame graph with its root at the top, coloured by package or by change. It needs no script. */
 export function flameToSvg(flame: Flame, title: string, show: ShowValue): string {

@@ -2,6 +2,7 @@
 
 import type { Labels } from '../../history/history.js';
 import { InputError } from '../../text/errors.js';
+import { definedLabels } from '../../text/labels.js';
 import { excerpt, redactUrl } from '../../text/printable.js';
 
 export type Marks = Readonly<Record<string, string | undefined>>;
@@ -64,6 +65,3 @@ export function buildLabels(marks: Marks, image = ''): Labels {
   };
   return definedLabels({ ...found, repository: found.repository && redactUrl(found.repository) });
 }
-
-export const definedLabels = (labels: Marks): Labels =>
-  Object.fromEntries(Object.entries(labels).filter((pair): pair is [string, string] => Boolean(pair[1])));

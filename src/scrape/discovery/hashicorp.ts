@@ -2,14 +2,15 @@
 
 import type { TlsParts } from '../../system/credentials.js';
 import { readClientTls, readToken } from '../../system/credentials.js';
-import { parseHttpUrl } from '../../system/http.js';
+import { hostAndPort, parseHttpUrl } from '../../system/http.js';
 import { mapConcurrently } from '../../system/pacing.js';
+import { definedLabels } from '../../text/labels.js';
 import type { Target } from '../target.js';
-import { hostAndPort, makeTarget } from '../target.js';
+import { makeTarget } from '../target.js';
 import type { DiscoveryApi } from './api.js';
 import { askApi } from './api.js';
 import type { Marks } from './conventions.js';
-import { autopgoMarks, buildLabels, definedLabels } from './conventions.js';
+import { autopgoMarks, buildLabels } from './conventions.js';
 import type { DiscoverySettings } from './discovery.js';
 import { orSkipped } from './discovery.js';
 

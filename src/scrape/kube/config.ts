@@ -7,12 +7,11 @@ import { parse as parseYaml } from 'yaml';
 import { z } from 'zod';
 import { basicHeader, bearerHeader, clientTls, readToken } from '../../system/credentials.js';
 import { readSettingsText } from '../../system/files.js';
-import { parseHttpUrl } from '../../system/http.js';
+import { hostAndPort, parseHttpUrl } from '../../system/http.js';
 import { InputError } from '../../text/errors.js';
+import { definedLabels } from '../../text/labels.js';
 import { excerpt } from '../../text/printable.js';
 import type { DiscoveryApi } from '../discovery/api.js';
-import { definedLabels } from '../discovery/conventions.js';
-import { hostAndPort } from '../target.js';
 import { credentialPlugin, execSchema } from './exec-plugin.js';
 
 const SERVICE_ACCOUNT_FOLDER = '/var/run/secrets/kubernetes.io/serviceaccount';

@@ -1,14 +1,16 @@
 // From a pod to a target, by autopgo's, kube-profefe's or Grafana's marks.
 
+import { hostAndPort } from '../../system/http.js';
 import { parseBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
+import { definedLabels } from '../../text/labels.js';
 import { excerpt } from '../../text/printable.js';
 import type { Marks } from '../discovery/conventions.js';
-import { autopgoMarks, buildLabels, checkScheme, definedLabels, firstOf } from '../discovery/conventions.js';
+import { autopgoMarks, buildLabels, checkScheme, firstOf } from '../discovery/conventions.js';
 import type { DiscoverySettings } from '../discovery/discovery.js';
 import { orSkipped } from '../discovery/discovery.js';
 import type { ScrapedKind, Target } from '../target.js';
-import { hostAndPort, makeTarget } from '../target.js';
+import { makeTarget } from '../target.js';
 import type { KubeApi } from './config.js';
 
 interface Container {

@@ -3,6 +3,7 @@ import { gzip } from 'node:zlib';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Route } from '../../client/api/fields.js';
 import { type CheckedParameters, ROUTES, type RouteName } from '../../client/api/routes.js';
+import { takesGzip } from '../../system/http.js';
 import { KiB, MiB } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
 import { toJson } from '../../text/json.js';
@@ -36,8 +37,7 @@ export async function encode(
   }
   const json = typeof answer === 'string' ? answer : toJson(answer);
   reply.type('application/json; charset=utf-8').header('vary', 'accept-encoding');
-  const takesGzip = /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(request.headers['accept-encoding'] ?? '');
-  if (!takesGzip || json.length < MIN_GZIPPED_BYTES) return json;
+  if (!takesGzip(request.headers) || json.length < MIN_GZIPPED_BYTES) return json;
   const gzipped = await promisify(gzip)(json, { level: 3, chunkSize: 128 * KiB });
   reply.header('content-encoding', 'gzip');
   return gzipped;

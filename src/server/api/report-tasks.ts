@@ -1,136 +1,18 @@
 // What runs on the store's thread. It must not load zod or fastify, which the first query would wait for.
-
-import type { CheckedParameters, Reply } from '../../client/api/routes.js';
-import type { Unwritten } from '../../client/api/unwritten.js';
-import type { KindSlice, MergedSlice, ReportTask } from '../../history/history.js';
-import { isSnapshot } from '../../history/kinds.js';
-import { encodeProfile } from '../../profile/encode.js';
-import { compactProfile } from '../../profile/merge.js';
-import type { Profile } from '../../profile/model.js';
-import { buildProfile } from '../../profile/samples.js';
-import { scaleProfile } from '../../profile/scale.js';
-import { diffViews } from '../../reports/diff.js';
-import { buildFlame, buildSandwich } from '../../reports/flame.js';
-import { buildGraph, graphData } from '../../reports/graph.js';
-import { costsByLine } from '../../reports/lines.js';
-import { pairViews } from '../../reports/subtract.js';
-import { sumTags } from '../../reports/tags.js';
-import { applyFilters, FILTER_NAMES, findColumn, makeView, type View } from '../../reports/view.js';
+import type { CheckedParameters } from '../../client/api/routes.js';
+import type { ReportTask } from '../../history/history.js';
 import { defineTask } from '../../system/threads.js';
-import { toJson } from '../../text/json.js';
-import { measureOf } from './measures.js';
+import type { ReportInput } from './report-answers.js';
+import { answerReport, toFilteredPprof } from './report-answers.js';
 
-export type ReportName = 'top' | 'flame' | 'sandwich' | 'lines' | 'graph' | 'tags' | 'diff';
-
-type ParametersOf<Name extends ReportName> = CheckedParameters<`GET /api/v1/${Name}`>;
-type ReplyOf<Name extends ReportName> = Unwritten<Reply<`GET /api/v1/${Name}`>>;
-type SliceFacts = ReplyOf<'diff'>['base'];
-type ViewFacts = Omit<ReplyOf<'flame'>, 'flame'>;
-
-export type ReportRequest = {
-  [Name in ReportName]: { name: Name; parameters: ParametersOf<Name> };
-}[ReportName];
-
-type SingleName = Exclude<ReportName, 'diff'>;
-
-const DATA: {
-  readonly [Name in SingleName]: (
-    view: View,
-    parameters: ParametersOf<Name>,
-  ) => Omit<ReplyOf<Name>, keyof ViewFacts>;
-} = {
-  top(view, { order, limit }) {
-    const { nodes, candidates } = buildGraph(view, { order, nodeCount: limit, edges: false });
-    return {
-      rows: nodes.map(({ name, flat, cum }) => ({ name, flat, cum })),
-      isTruncated: candidates > limit,
-    };
-  },
-  flame: (view, { path, maxNodes }) => ({ flame: buildFlame(view, { path, maxNodes }) }),
-  sandwich: (view, { function: name, maxNodes }) => buildSandwich(view, name, { maxNodes }),
-  lines: (view, { function: wanted }) => ({
-    functions: costsByLine(view, { test: (name) => name === wanted }),
-  }),
-  graph: (view, { maxNodes: nodeCount, nodeFraction, edgeFraction }) =>
-    graphData(buildGraph(view, { order: 'interest', nodeCount, nodeFraction, edgeFraction })),
-  tags(view, { limit }) {
-    const tags = sumTags(view);
-    return {
-      tags: tags.slice(0, limit).map((tag) => ({ ...tag, values: tag.values.slice(0, limit) })),
-      isTruncated: tags.length > limit || tags.some(({ values }) => values.length > limit),
-    };
-  },
-};
-
-/** Reports on this have the shape of any other, with nothing in them. */
-const nothing = (): Profile => buildProfile({ sampleTypes: [{ type: 'samples', unit: 'count' }] }, []);
-
-function sliceFacts({ from, to }: KindSlice, merge: MergedSlice | undefined, { total }: View): SliceFacts {
-  return { from, to, profileCount: merge?.profileCount ?? 0, seconds: merge?.seconds ?? 0, total };
-}
-
-/** The head of a comparison as if it had been profiled for as long as the base. A snapshot is already an average. */
-function atSecondsOf(
-  base: MergedSlice,
-  head: MergedSlice,
-  { kind, sampleType }: ParametersOf<'diff'>,
-): Profile {
-  const { header } = head.profile;
-  const isRate = !isSnapshot(kind, header.sampleTypes[findColumn(header, sampleType)]);
-  return isRate && base.seconds > 0 && head.seconds > 0
-    ? scaleProfile(head.profile, base.seconds / head.seconds)
-    : head.profile;
-}
-
-/** `emptyAt` is the index of the first slice with no profiles, or -1. */
-export const reportTask: ReportTask<
-  { readonly request: ReportRequest; readonly slices: readonly KindSlice[] },
-  { readonly json: string; readonly emptyAt: number }
-> = defineTask(import.meta.url, function report({ merges, input: { request, slices } }) {
-  const emptyAt = merges.findIndex((merge) => !merge);
-  const [head, base] = emptyAt < 0 ? merges : [];
-  const options = { ...request.parameters, sampleIndex: head && request.parameters.sampleType };
-  const viewFacts = (view: View): ViewFacts => ({
-    ...sliceFacts(slices[0], merges[0], view),
-    measure: head && measureOf(slices[0].kind, view.sampleType),
-    unmatched: head ? view.unmatched : [],
-  });
-  if (request.name !== 'diff') {
-    const view = makeView(head?.profile ?? nothing(), options);
-    return {
-      json: toJson({ ...viewFacts(view), ...DATA[request.name](view, request.parameters as never) }),
-      emptyAt,
-    };
-  }
-  const { scale, order, limit, path, maxNodes } = request.parameters;
-  const scaled =
-    head && base && scale === 'seconds' ? atSecondsOf(base, head, request.parameters) : head?.profile;
-  const pair = pairViews(base?.profile ?? nothing(), scaled ?? nothing(), {
-    ...options,
-    normalize: scale === 'total',
-  });
-  const { rows } = diffViews(pair, order);
-  const reply: ReplyOf<'diff'> = {
-    ...viewFacts(pair.head),
-    base: sliceFacts(slices[1], merges[1], pair.base),
-    rows: rows.slice(0, limit),
-    isTruncated: rows.length > limit,
-    flame: buildFlame(pair.head, { base: pair.base, path, maxNodes }),
-  };
-  return { json: toJson(reply), emptyAt };
-});
+export const reportTask: ReportTask<ReportInput, ReturnType<typeof answerReport>> = defineTask(
+  import.meta.url,
+  answerReport,
+);
 
 export const mergeTask: ReportTask<
   CheckedParameters<'GET /api/v1/merge'>,
   Uint8Array | undefined
 > = defineTask(import.meta.url, function merge({ merges: [merged], input }) {
-  if (!merged) return undefined;
-  const isFiltered = FILTER_NAMES.some((name) => input[name]);
-  // Compacting removes the names that were filtered out.
-  const profile = isFiltered ? compactProfile(applyFilters(merged.profile, input).profile) : merged.profile;
-  const { header } = profile;
-  const defaultSampleType = input.sampleType
-    ? header.sampleTypes[findColumn(header, input.sampleType)].type
-    : header.defaultSampleType;
-  return encodeProfile({ ...profile, header: { ...header, defaultSampleType } }, 3);
+  return merged && toFilteredPprof(merged.profile, input);
 });

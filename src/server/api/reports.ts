@@ -1,4 +1,5 @@
 // The routes that add profiles up. Their work is done by report-tasks.ts, on the store's thread.
+
 import type { CheckedParameters } from '../../client/api/routes.js';
 import type { MergeQuery } from '../../history/history.js';
 import { HOUR, SECOND } from '../../text/duration.js';
@@ -6,7 +7,8 @@ import { blame } from '../../text/errors.js';
 import { HttpError } from '../http-error.js';
 import { Download, type Handlers, type QueryContext } from './answer.js';
 import { explainEmpty } from './emptiness.js';
-import { mergeTask, type ReportName, type ReportRequest, reportTask } from './report-tasks.js';
+import type { ReportName, ReportRequest } from './report-answers.js';
+import { mergeTask, reportTask } from './report-tasks.js';
 import { mergeSlice } from './slices.js';
 
 function baseOf(

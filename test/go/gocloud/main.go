@@ -7,6 +7,7 @@ import (
 	"io"
 	"log"
 	"os"
+	"time"
 
 	"gocloud.dev/blob"
 	_ "gocloud.dev/blob/azureblob"
@@ -37,6 +38,8 @@ func main() {
 	case "send":
 		topic := must(pubsub.OpenTopic(ctx, url))
 		must(0, topic.Send(ctx, &pubsub.Message{Body: []byte(os.Args[3]), Metadata: map[string]string{"key": "shop"}}))
+		// The NATS driver returns before its buffer is written.
+		time.Sleep(300 * time.Millisecond)
 		must(0, topic.Shutdown(ctx))
 	case "receive":
 		for subscription := must(pubsub.OpenSubscription(ctx, url)); ; {

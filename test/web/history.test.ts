@@ -1,0 +1,215 @@
+import { beforeAll, expect, it } from 'vitest';
+import { decodeProfile } from '../../src/profile/decode.js';
+import { encodeProfile } from '../../src/profile/encode.js';
+import { mergeProfiles } from '../../src/profile/merge.js';
+import { totalValues } from '../../src/profile/totals.js';
+import { quantityWriter } from '../../src/reports/quantity.js';
+import { MINUTE } from '../../src/text/duration.js';
+import { formatShare, formatSignedShare } from '../../src/text/share.js';
+import { nanos } from '../history/store.js';
+import { cpuProfile } from '../support/cpu.js';
+import { jsonOf } from '../support/faults.js';
+import { byName, startUp } from '../support/history.js';
+import { downloaded, follow, openPage, rowsOf, sees } from '../support/page.js';
+import { eventually, freePort, startService } from '../support/service.js';
+import { startShop } from '../support/shop.js';
+import { describeWith } from '../support/tools.js';
+
+const MARKUP = 'main.<img src=x onerror=alert(1)>';
+
+describeWith(['go', 'chromium'], 'the page', () => {
+  let server;
+  let shop;
+  const cli = (...args) => jsonOf([...args, '-u', server.url]);
+  const asShown = ({ rows, total }, count = 5) =>
+    rows
+      .slice(0, count)
+      .map(({ name, flat, cum }) => [
+        ...[flat, cum].flatMap((value) => [
+          quantityWriter('nanoseconds')(BigInt(value)),
+          formatShare(value / total),
+        ]),
+        name,
+      ]);
+
+  beforeAll(async () => {
+    [server, shop] = await Promise.all([startUp(['--gate-interval', '500ms']), startShop(1500)]);
+    const capture = async (path) =>
+      decodeProfile(new Uint8Array(await (await fetch(`${shop.pprof}/debug/pprof/${path}`)).arrayBuffer()));
+    const [cpu, heap, goroutine] = [
+      await capture('profile?seconds=3'),
+      await capture('heap'),
+      await capture('goroutine'),
+    ];
+    const slower = mergeProfiles([
+      cpu,
+      decodeProfile(
+        cpuProfile({ [`main.main;${MARKUP}`]: totalValues(cpu)[0] / 2n }, { header: { durationNanos: 0n } }),
+      ),
+    ]);
+    for (let minute = 0; minute < 20; minute++) {
+      const [version, commit, profile] = minute < 10 ? ['1.0', 'aaa111', cpu] : ['1.1', 'bbb222', slower];
+      const labels = {
+        version,
+        commit,
+        repository: 'https://git.example/team/shop',
+        env: 'prod',
+        '<b>': '<i>',
+      };
+      for (const one of [profile, heap, goroutine]) {
+        const bytes = encodeProfile({
+          ...one,
+          header: { ...one.header, timeNanos: nanos(Date.now() - (21 - minute) * MINUTE) },
+        });
+        await server.api.upload({ app: 'shop', instance: 'shop-1', labels, bytes });
+      }
+    }
+    await shop.stop();
+  });
+
+  it("leads from a service to a function's line and commit, with the command line's figures", async () => {
+    const page = await openPage(server.url);
+    await page.getByRole('img', { name: 'Use over the range' }).waitFor();
+    await follow(page, 'shop');
+    const top = await cli('top', 'shop', '-n', '0');
+    await eventually(async () =>
+      expect((await rowsOf(page, 'Top functions')).slice(0, 5)).toEqual(asShown(top)),
+    );
+    await sees(page, /CPU time, [\d.]+ cores over 20 profiles/);
+    await page.getByRole('button', { name: 'Total' }).click();
+    await eventually(async () =>
+      expect((await rowsOf(page, 'Top functions')).slice(0, 5)).toEqual(
+        asShown(await cli('top', 'shop', '--cum')),
+      ),
+    );
+
+    await page.keyboard.press('/');
+    await page.keyboard.type('editdist');
+    await sees(page, `${formatShare(byName(top)['main.editDistance'] / top.total)} matched`);
+    await page.getByRole('button', { name: 'main.editDistance' }).click();
+    const [{ lines }] = (await cli('list', 'main.editDistance', 'shop')).functions;
+    const line = page.getByRole('link', { name: `shop/catalogue.go:${lines[0].line}` });
+    expect(await line.getAttribute('href')).toBe(
+      `https://git.example/team/shop/blob/bbb222/catalogue.go#L${lines[0].line}`,
+    );
+    await page.getByLabel(/^Callers\./).waitFor();
+    expect((await jsonOf(['top', await downloaded(page)])).total).toBe(byName(top)['main.editDistance']);
+    await page.reload();
+    await line.waitFor();
+    await page.goBack();
+    await page.getByLabel(/^Flame graph\./).waitFor();
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(1024);
+  });
+
+  it('zooms by keyboard and by mouse, filters, drags a range, and draws the call graph', async () => {
+    const page = await openPage(`${server.url}/#/explore?app=shop`, { colorScheme: 'dark' });
+    const flame = page.getByLabel(/^Flame graph\./);
+    await flame.press('ArrowDown');
+    expect(await page.getByRole('tooltip').textContent()).toMatch(/^net\/http.*cores/);
+    await flame.press('Enter');
+    expect(page.url()).toContain('zoom=net');
+    await flame.click({ position: { x: 50, y: 8 } });
+    expect(page.url()).not.toContain('zoom=');
+
+    const filter = page.getByRole('combobox', { name: 'Label filter' });
+    await filter.fill('endpoint=');
+    await page.locator('option[value="endpoint=/checkout"]').waitFor({ state: 'attached' });
+    await filter.fill('endpoint=/checkout');
+    await filter.press('Enter');
+    await eventually(async () =>
+      expect((await rowsOf(page, 'Top functions')).slice(0, 3)).toEqual(
+        asShown(await cli('top', 'shop{endpoint="/checkout"}'), 3),
+      ),
+    );
+    await page.getByRole('button', { name: 'Remove endpoint' }).click();
+    await page.getByLabel('Split by').selectOption('<b>');
+    await sees(page, '<i>');
+    const { x, y, width } = await page.locator('.u-over').boundingBox();
+    await page.mouse.move(x + 0.1 * width, y + 20);
+    await page.mouse.down();
+    await page.mouse.move(x + 0.3 * width, y + 20, { steps: 3 });
+    await page.mouse.up();
+    await follow(page, 'Show the latest data');
+    await follow(page, 'Call graph');
+    await page.locator('.graph .node', { hasText: MARKUP }).click();
+    await page.getByRole('heading', { name: MARKUP }).waitFor();
+    await page.getByLabel('Kind').selectOption('heap');
+    await sees(page, /B in use, on average/);
+    await page.getByLabel('Sample type').selectOption('alloc_space');
+    await sees(page, 'Memory allocated, in bytes a second');
+  });
+
+  it('compares a deploy in one click, and shows what the server found', async () => {
+    const page = await openPage(server.url);
+    await follow(page, 'Compare deploy');
+    expect(await page.getByRole('link', { name: 'The commits between them' }).getAttribute('href')).toBe(
+      'https://git.example/team/shop/compare/aaa111...bbb222',
+    );
+    const { rows, total } = await cli('diff', 'shop{version="1.0"}', 'shop{version="1.1"}');
+    const change = [
+      `+${quantityWriter('nanoseconds')(BigInt(rows[0].flat))}`,
+      formatSignedShare(rows[0].flat / total),
+    ];
+    await eventually(async () =>
+      expect((await rowsOf(page, 'Biggest changes'))[0]).toEqual([...change, ...change, MARKUP]),
+    );
+    expect((await jsonOf(['top', await downloaded(page)])).rows[0]).toMatchObject({
+      name: MARKUP,
+      flat: rows[0].flat,
+    });
+    await follow(page, 'Share');
+    await sees(page, 'Both scaled to');
+    await eventually(async () =>
+      expect((await server.api.findings({ app: 'shop' })).findings).toHaveLength(1),
+    );
+    await follow(page, 'Findings');
+    await sees(page, `Regression: ${MARKUP} added`);
+    await sees(page, 'Neither the live heap');
+    await page.goto(`${server.url}/#/goroutines?from=-1h`);
+    await sees(page, 'main.sendLoad.func1');
+    await follow(page, 'PGO');
+    await sees(page, `hotedge download shop --api-url '${server.url}'`);
+    await sees(page, 'The first release');
+    await page.getByRole('table', { name: 'Hot edges' }).getByText('main.editDistance').first().waitFor();
+  });
+
+  it('asks for a token, starts from nothing, and controls a scraper that runs elsewhere', async () => {
+    const guarded = await startUp(['--admin-token', 's3cret'], 's3cret');
+    const page = await openPage(guarded.url, { expected: /401/ });
+    const urls = [];
+    page.on('request', (request) => urls.push(request.url()));
+    for (const [token, text] of [
+      ['wrong', 'does not accept that token'],
+      ['s3cret', 'hotedge upload cpu.pprof'],
+    ]) {
+      await page.getByLabel('Token').fill(token);
+      await page.keyboard.press('Enter');
+      await sees(page, text);
+    }
+    await startService([
+      'scrape',
+      `cart=127.0.0.1:${await freePort()}`,
+      '-u',
+      guarded.url,
+      '--token',
+      's3cret',
+    ]);
+    await follow(page, 'Targets');
+    await sees(page, /Connection refused; check that the service is running/);
+    await page.getByRole('button', { name: 'Pause' }).click();
+    await page.getByText('paused', { exact: true }).waitFor();
+    expect([...urls, page.url()].join()).not.toContain('s3cret');
+    expect((await fetch(guarded.url)).headers.get('content-security-policy')).toMatch(
+      /^default-src 'none'(?!.*unsafe)/,
+    );
+  });
+
+  it('says so when history is off, and when the server has gone', async () => {
+    const bare = await startUp(['--no-history']);
+    const page = await openPage(bare.url, { expected: /ERR_CONNECTION/ });
+    await sees(page, 'History is off');
+    await bare.stop();
+    await follow(page, 'PGO');
+    await sees(page, 'The server cannot be reached');
+  });
+});

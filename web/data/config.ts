@@ -1,0 +1,3 @@
+import type { PageConfig } from '../../src/server/page.js';
+
+export const config: PageConfig = JSON.parse(document.getElementById('config')?.textContent ?? '{}');

@@ -1,0 +1,132 @@
+import type { JSX } from 'preact';
+import type { Emptiness, Measure } from '../../src/client/api/fields.js';
+import { formatSignedShare } from '../../src/text/share.js';
+import { useQuery } from '../data/address.js';
+import type { AppBuild } from '../data/builds.js';
+import type { Amount, Scale } from '../data/format.js';
+import { describeAmount, showAmount, showRate, showShare } from '../data/format.js';
+import type { Subject } from '../data/sources.js';
+import { report } from '../data/sources.js';
+import { useLoad } from '../data/use-load.js';
+import { ZoomableFlame } from '../flame/zoomable.js';
+import { Switch } from '../parts/choices.js';
+import { NothingInRange, When } from '../parts/states.js';
+import { FunctionView } from './function.js';
+import { Figure, FunctionTable, orderOf } from './function-table.js';
+import { FLAME_NODES, TABLE_ROWS } from './profile.js';
+import { DownloadButton, Search, ZoomLinks } from './toolbar.js';
+
+const SCALES = [
+  ['seconds', 'Per second'],
+  ['total', 'Share'],
+  ['none', 'Absolute'],
+] as const;
+
+function Delta({ change, of, measure }: { change: Amount; of: Amount; measure: Measure }): JSX.Element {
+  const sign = Math.sign(Number(change));
+  return (
+    <span class={['less', '', 'more'][sign + 1]}>
+      <Figure
+        text={(sign > 0 ? '+' : '') + showAmount(change, measure)}
+        share={formatSignedShare(Number(change) / Number(of) || 0)}
+      />
+    </span>
+  );
+}
+
+/** What changed, as a flame graph and a table. Shares are of the base's total. */
+export function DiffReport({ subject, build }: { subject: Subject; build?: AppBuild }): JSX.Element {
+  const query = useQuery();
+  const [search, order, name] = [query('search'), orderOf(query('sort')), query('fn')];
+  const [scaling] = SCALES.find(([value]) => value === query('scale')) ?? SCALES[0];
+  const load = (
+    own: { path?: string[]; maxNodes: number; limit: number; search?: string; order?: typeof order },
+    signal: AbortSignal,
+  ): ReturnType<typeof report<'diff'>> =>
+    report('diff', subject, { scale: scaling, order: 'flat', ...own }, signal);
+  const whole = useLoad([subject, scaling], (signal) =>
+    load({ maxNodes: FLAME_NODES, limit: TABLE_ROWS }, signal),
+  );
+  const narrowed = useLoad(
+    [subject, scaling, order, search],
+    search || order !== 'flat'
+      ? (signal) => load({ maxNodes: 1, limit: TABLE_ROWS, search, order }, signal)
+      : undefined,
+  );
+  return (
+    <When loaded={whole}>
+      {({ flame, measure, total, base, seconds, empty }) => {
+        if (!measure) return <NothingInRange empty={empty as Emptiness} />;
+        // Once scaled, the head is as if it had been profiled for as long as the base.
+        const scale = {
+          measure,
+          total,
+          seconds: { seconds: base.seconds, total: 0, none: seconds }[scaling],
+        };
+        const ofBase = { measure, total: base.total, seconds: base.seconds };
+        const matched = narrowed.isLoading ? undefined : narrowed.data?.matched;
+        const side = (value: Amount, own: Scale): string =>
+          scaling === 'seconds' && measure.rate && own.seconds > 0
+            ? showRate(Number(value) / own.seconds, measure)
+            : describeAmount(value, { ...own, seconds: 0 });
+        return (
+          <>
+            <div class="toolbar">
+              <Switch label="Compare by" name="scale" options={SCALES} />
+              <Search result={matched === undefined ? '…' : `${showShare(matched, total)} of the head`} />
+              <ZoomLinks />
+              <span class="summary grow">
+                {scaling === 'total' ? (
+                  `Both scaled to ${side(base.total, ofBase)}`
+                ) : (
+                  <>
+                    {side(base.total, ofBase)} → <b>{side(total, scale)}</b> (
+                    {formatSignedShare(Number(total) / Number(base.total) - 1 || 0)})
+                  </>
+                )}
+              </span>
+              <span class="key">
+                <i class="less" />
+                less
+                <i class="more" />
+                more
+              </span>
+              <DownloadButton subject={subject} />
+            </div>
+            <div class="panes">
+              <div class="pane">
+                {name ? (
+                  <FunctionView name={name} subject={{ ...subject, base: undefined }} build={build} />
+                ) : (
+                  <ZoomableFlame
+                    {...{ flame, scale }}
+                    loadZoom={async (path, signal) =>
+                      (await load({ path, maxNodes: FLAME_NODES, limit: 1 }, signal)).flame
+                    }
+                  />
+                )}
+              </div>
+              <div class="pane">
+                <When loaded={narrowed.data || narrowed.error ? narrowed : whole}>
+                  {({ rows }) => (
+                    <FunctionTable
+                      label="Biggest changes"
+                      rows={rows}
+                      columns={(['flat', 'cum'] as const).map((id) => ({
+                        id,
+                        heading: id === 'flat' ? 'Δ self' : 'Δ total',
+                        cell: (row: (typeof rows)[number]) => (
+                          <Delta change={row[id]} of={base.total} measure={measure} />
+                        ),
+                      }))}
+                    />
+                  )}
+                </When>
+              </div>
+            </div>
+          </>
+        );
+      }}
+    </When>
+  );
+}

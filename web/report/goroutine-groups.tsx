@@ -1,0 +1,117 @@
+import type { JSX } from 'preact';
+import type { GoroutineGroup } from '../../src/analysis/goroutines/groups.js';
+import { isStandard, ownPlace } from '../../src/analysis/ownership.js';
+import type { Place } from '../../src/analysis/stacks.js';
+import { placeText } from '../../src/analysis/stacks.js';
+import { sum } from '../../src/analysis/statistics.js';
+import { groupBy } from '../../src/system/group-by.js';
+import { searchTest } from '../../src/text/search.js';
+import { change, useQuery } from '../data/address.js';
+import type { AppBuild } from '../data/builds.js';
+import { sourceLink } from '../data/builds.js';
+import { counted, fileAndLine, sentence } from '../data/format.js';
+import { Outside } from '../parts/states.js';
+import { Search } from './toolbar.js';
+
+type Group = Pick<GoroutineGroup, 'count' | 'state' | 'stack' | 'labels' | 'stall'> & Partial<GoroutineGroup>;
+
+const GROUPS_SHOWN = 200;
+
+export function Stack({ stack, build }: { stack: readonly Place[]; build?: AppBuild }): JSX.Element {
+  return (
+    <ol class="stack">
+      {stack.map((place, at) => (
+        <li key={at} class={isStandard(place) ? 'muted' : undefined}>
+          <span>{place.name}</span>{' '}
+          <small title={place.file}>
+            <Outside href={sourceLink(place, build)}>{fileAndLine(place)}</Outside>
+          </small>
+        </li>
+      ))}
+    </ol>
+  );
+}
+
+export function GoroutineGroups({
+  groups,
+  crash,
+  build,
+}: {
+  groups: readonly Group[];
+  crash?: string;
+  build?: AppBuild;
+}): JSX.Element {
+  const query = useQuery();
+  const matches = searchTest(query('search'));
+  const textsOf = ({ stack, labels, creators = [] }: Group): string[] => [
+    ...[...stack, ...creators].flatMap(({ name, file }) => [name, file]),
+    ...labels.map(({ key, value }) => `${key}=${value}`),
+  ];
+  const countOf = (some: readonly Group[]): number => sum(some.map(({ count }) => count));
+  const states = Array.from(
+    groupBy(groups, ({ state }) => state),
+    ([state, own]) => [state, `${state} (${countOf(own)})`] as const,
+  );
+  const shown = groups.filter(
+    (group) =>
+      (!query('state') || (query('state') === 'stalled' ? group.stall : group.state === query('state'))) &&
+      (!query('search') || textsOf(group).some(matches)),
+  );
+  return (
+    <>
+      {crash && <pre class="problem">{crash}</pre>}
+      <div class="toolbar">
+        <select
+          aria-label="State"
+          value={query('state')}
+          onChange={({ currentTarget }) => change({ state: currentTarget.value })}
+        >
+          {[['', 'Every state'], ['stalled', 'Likely stalls'], ...states].map(([value, text]) => (
+            <option key={value} value={value}>
+              {text}
+            </option>
+          ))}
+        </select>
+        <Search result="" />
+        <span class="summary grow">
+          <b>{counted(countOf(shown), 'goroutine')}</b> in {counted(shown.length, 'group')}
+          {shown.length > GROUPS_SHOWN && `; the first ${GROUPS_SHOWN} are shown`}
+        </span>
+      </div>
+      <div class="groups">
+        {shown.slice(0, GROUPS_SHOWN).map((group, at) => {
+          const { count, state, stack, stall, labels, creators = [], longestWaitMinutes = 0 } = group;
+          const place =
+            ownPlace(stack) ?? stack.find(({ name }) => !name.startsWith('runtime.')) ?? stack.at(-1);
+          return (
+            <details key={at} open={Boolean(stall)}>
+              <summary>
+                <b class="number">{count.toLocaleString('en-US')}</b>
+                <span class="state">
+                  {state}
+                  {longestWaitMinutes > 0 && `, ${longestWaitMinutes} min`}
+                </span>
+                <code>{place?.name}</code>
+                {stall && <span class="badge bad">likely stall</span>}
+              </summary>
+              {stall && <p class="bad">{sentence(stall)}.</p>}
+              <Stack {...{ stack, build }} />
+              {creators.map((creator) => (
+                <p key={placeText(creator)}>
+                  Created by <code>{creator.name}</code> <small>{fileAndLine(creator)}</small>
+                </p>
+              ))}
+              <p>
+                {labels.map(({ key, value, count }) => (
+                  <span key={`${key}=${value}`} class="badge">
+                    {key}={value} ×{count}
+                  </span>
+                ))}
+              </p>
+            </details>
+          );
+        })}
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,3 @@
+import { basename, normalize } from 'pathe';
+
+export const posix = { basename, normalize };

@@ -1,0 +1,104 @@
+import type { ComponentChildren, JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import { change, useQuery } from '../data/address.js';
+import { ask } from '../data/api.js';
+import { buildName, deployLink } from '../data/builds.js';
+import { timeOf } from '../data/format.js';
+import { selectorOf } from '../data/sources.js';
+import { useLoad } from '../data/use-load.js';
+import type { AppSelection } from '../data/use-selection.js';
+import { useSelection } from '../data/use-selection.js';
+import {
+  AppChoice,
+  Choice,
+  KindChoice,
+  plainOptions,
+  TypeChoice,
+  useMeasures,
+  usualType,
+} from '../parts/choices.js';
+import { LabelFilters } from '../parts/filters.js';
+import { RangeChoice } from '../parts/range.js';
+import { When } from '../parts/states.js';
+import { Timeline } from '../parts/timeline.js';
+import { ProfileReport } from '../report/profile.js';
+import { GettingStarted } from './services.js';
+
+const DEPLOYS_SHOWN = 3;
+
+/** A view of one app, once it is known which apps there are. */
+export function WithApps({
+  selection,
+  children,
+}: {
+  selection: AppSelection;
+  children: () => ComponentChildren;
+}): JSX.Element {
+  return (
+    <When loaded={selection.apps}>{({ apps }) => (apps.length === 0 ? <GettingStarted /> : children())}</When>
+  );
+}
+
+export function Explore(): JSX.Element {
+  const [query, selection] = [useQuery(), useSelection()];
+  const { app, kind, builds } = selection;
+  const [refresh, setRefresh] = useState(0);
+  const measures = useMeasures(selection);
+  const source = selection.source();
+  const sampleType = query('type') || (kind === 'heap' ? 'inuse_space' : '');
+  const labels =
+    useLoad(
+      [app, kind],
+      app ? (signal) => ask('GET /api/v1/labels', { selector: selectorOf(app), kind }, signal) : undefined,
+    ).data?.labels ?? [];
+  const deploys = builds.flatMap((head, at) =>
+    builds[at + 1] && head.firstSeen >= timeOf(source.from) && head.firstSeen < timeOf(source.to)
+      ? [{ head, base: builds[at + 1] }]
+      : [],
+  );
+  const again = (): void => setRefresh((before) => before + 1);
+  return (
+    <main class="workspace">
+      <WithApps selection={selection}>
+        {() => (
+          <>
+            <div class="controls">
+              <AppChoice selection={selection} />
+              <KindChoice selection={selection} />
+              <TypeChoice measures={measures} shown={sampleType || usualType(measures)} />
+              <LabelFilters source={source} />
+              <Choice
+                label="Split by"
+                value={query('split')}
+                options={[
+                  ['', 'Nothing'],
+                  ...plainOptions(labels.map(({ name }) => name).filter((name) => name !== 'app')),
+                ]}
+                onChange={(split) => change({ split })}
+              />
+              <RangeChoice {...source} />
+              <button type="button" onClick={again}>
+                Refresh
+              </button>
+            </div>
+            <div class="overview">
+              <Timeline {...{ source, sampleType, builds, refresh }} split={query('split')} />
+              <div class="deploys">
+                {deploys.slice(0, DEPLOYS_SHOWN).map(({ base, head }) => (
+                  <a key={head.firstSeen} href={deployLink(app, base, head, { kind, type: query('type') })}>
+                    Compare {buildName(head)} with {buildName(base)}
+                  </a>
+                ))}
+              </div>
+            </div>
+            <ProfileReport
+              subject={{ head: source, sampleType, refresh }}
+              build={selection.build()}
+              onArrival={again}
+            />
+          </>
+        )}
+      </WithApps>
+    </main>
+  );
+}

@@ -1,0 +1,90 @@
+// Reads dropped files with the toolkit's own code. They never leave the browser.
+import type { Advice } from '../../src/analysis/advice/advise.js';
+import { advise } from '../../src/analysis/advice/advise.js';
+import type { GoroutineReport } from '../../src/analysis/goroutines/groups.js';
+import { groupGoroutines } from '../../src/analysis/goroutines/groups.js';
+import { readGoroutineSource } from '../../src/analysis/goroutines/read.js';
+import { readProfileOrLog } from '../../src/analysis/runtime/profile-or-log.js';
+import { summariseRuntime } from '../../src/analysis/runtime/report.js';
+import { runtimeCharts, runtimeFacts, runtimeSuggestions } from '../../src/analysis/runtime/wording.js';
+import type { Measure } from '../../src/client/api/fields.js';
+import type { KindSlice, MergedSlice } from '../../src/history/history.js';
+import type { Kind } from '../../src/history/kinds.js';
+import { detectKind } from '../../src/history/kinds.js';
+import { decompress } from '../../src/profile/decompress.js';
+import type { Profile } from '../../src/profile/model.js';
+import type { Chart } from '../../src/reports/drawing/chart-svg.js';
+import { subtractBase } from '../../src/reports/subtract.js';
+import { measureOf } from '../../src/server/api/measures.js';
+import type { ReportRequest } from '../../src/server/api/report-answers.js';
+import { answerReport, toFilteredPprof } from '../../src/server/api/report-answers.js';
+import { InputError } from '../../src/text/errors.js';
+import { serve } from './serve.js';
+
+/** What a file turned out to hold. A log may have several of these. */
+export interface FileFacts {
+  readonly name: string;
+  readonly kind?: Kind;
+  readonly measures: readonly Measure[];
+  readonly hasGoroutines: boolean;
+  readonly runtime?: { readonly facts: string[][]; readonly suggestions: string[]; readonly charts: Chart[] };
+  readonly warnings: readonly string[];
+}
+
+const files = new Map<string, { content: Uint8Array; profile?: Profile; kind?: Kind }>();
+
+function sideOf(name: string): { merge: MergedSlice; slice: KindSlice } {
+  const { profile, kind } = files.get(name) ?? {};
+  if (!profile || !kind) throw new InputError(`${name} holds no profile`);
+  return {
+    merge: { profile, profileCount: 1, seconds: Number(profile.header.durationNanos) / 1e9 },
+    slice: { selector: [], kind, from: 0, to: 0 },
+  };
+}
+
+const methods = {
+  open({ name, bytes }: { name: string; bytes: Uint8Array }): FileFacts {
+    const content = decompress(bytes);
+    const warnings: string[] = [];
+    const { profile, log } = readProfileOrLog(content, { onWarning: (warning) => warnings.push(warning) });
+    const kind = profile && detectKind(profile);
+    files.set(name, { content, profile, kind });
+    return {
+      ...{ name, kind, warnings },
+      measures: profile && kind ? profile.header.sampleTypes.map((type) => measureOf(kind, type)) : [],
+      hasGoroutines: kind?.startsWith('goroutine') ?? false,
+      runtime: log && {
+        facts: runtimeFacts(summariseRuntime(log)),
+        suggestions: runtimeSuggestions(summariseRuntime(log)),
+        charts: runtimeCharts(log),
+      },
+    };
+  },
+  close: (name: string): boolean => files.delete(name),
+  /** The names are the head's, and then any base's. */
+  report({ names, request }: { names: readonly string[]; request: ReportRequest }): string {
+    const sides = names.map(sideOf);
+    return answerReport({
+      merges: sides.map(({ merge }) => merge),
+      input: { request, slices: sides.map(({ slice }) => slice) },
+    }).json;
+  },
+  pprof({
+    names,
+    focus,
+    sampleType,
+  }: {
+    names: readonly string[];
+    focus?: string;
+    sampleType?: string;
+  }): Uint8Array {
+    const [head, base] = names.map((name) => sideOf(name).merge.profile);
+    return toFilteredPprof(base ? subtractBase(head, base, { asDiff: true }) : head, { focus, sampleType });
+  },
+  goroutines: (name: string): GoroutineReport =>
+    groupGoroutines(readGoroutineSource(files.get(name)?.content ?? new Uint8Array())),
+  advice: (name: string): Advice[] => advise(sideOf(name).merge.profile),
+};
+
+export type FileMethods = typeof methods;
+serve(methods);
