@@ -13,26 +13,11 @@ import { formatShare } from '../src/text/share.js';
 import type { Row } from './harness.js';
 import { cachedFolder, readFolder } from './inputs.js';
 import { seededRandom } from './random.js';
-import { captureShop, patchedShop } from './shop.js';
+import { auditingShop, captureShop } from './shop.js';
 
-const [PROCESSES, CAPTURES_EACH, SECONDS, LOAD] = [4, 10, 3, 1000];
+const [PROCESSES, CAPTURES_EACH, SECONDS, LOAD] = [4, 10, 3, 2500];
 const [TRIALS, SIDE, PLANTED_SHARE] = [1000, 10, 0.08];
 const CULPRIT = 'main.audit';
-
-const AUDIT = `package main
-
-import ("os"; "strconv")
-
-var auditRounds, _ = strconv.Atoi(os.Getenv("AUDIT_ROUNDS"))
-var audited uint64
-
-//go:noinline
-func audit() {
-	var sum uint64
-	for i := range auditRounds { sum = sum*1099511628211 + uint64(i) }
-	audited = sum
-}
-`;
 
 /** The share that the planted function adds to all the rest. */
 function plantedShare(captures: readonly Uint8Array[]): number {
@@ -42,16 +27,13 @@ function plantedShare(captures: readonly Uint8Array[]): number {
 }
 
 async function captureBoth(folder: string): Promise<void> {
-  const program = patchedShop({
-    'audit.go': () => AUDIT,
-    'handlers.go': (text) => text.replace('reply, err := answer(r)', 'audit()\n$&'),
-  });
+  const program = auditingShop();
   const captureAt = async (rounds: number, count: number): Promise<Uint8Array[]> => {
     process.env.AUDIT_ROUNDS = String(Math.round(rounds));
     return captureShop(program, LOAD, count, SECONDS);
   };
-  const trial = 30_000;
-  const rounds = (trial * PLANTED_SHARE) / plantedShare(await captureAt(trial, 6));
+  const trial = 24_000;
+  const rounds = (trial * PLANTED_SHARE) / plantedShare(await captureAt(trial, 15));
   for (let run = 0; run < PROCESSES; run++) {
     for (const [name, own] of Object.entries({ healthy: 0, planted: rounds })) {
       for (const [at, bytes] of (await captureAt(own, CAPTURES_EACH)).entries())

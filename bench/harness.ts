@@ -58,12 +58,17 @@ export function measureInTurns(commands: readonly (readonly string[])[], rounds:
   }));
 }
 
+let scratchRoot: string | undefined;
+
 /** A new folder, removed on exit. It is beside the inputs, since the system's temporary folder may not be a real disk. */
 export function scratchFolder(): string {
-  mkdirSync(CACHE, { recursive: true });
-  const folder = mkdtempSync(join(CACHE, 'scratch-'));
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
-  return folder;
+  if (!scratchRoot) {
+    mkdirSync(CACHE, { recursive: true });
+    const root = mkdtempSync(join(CACHE, 'scratch-'));
+    process.on('exit', () => rmSync(root, { recursive: true, force: true }));
+    scratchRoot = root;
+  }
+  return mkdtempSync(join(scratchRoot, 'd'));
 }
 
 /** The sum of a server's Prometheus series that start with `name`. */

@@ -11,11 +11,14 @@ import { mergeProfiles } from '../src/profile/merge.js';
 import { sleep } from '../src/system/pacing.js';
 import { formatBytes } from '../src/text/bytes.js';
 import type { Row } from './harness.js';
-import { cachedFolder, readFolder, realCaptures, resampledFleet } from './inputs.js';
-import { captureShop, cpuPerRequest, pairedRow, patchedShop } from './shop.js';
+import { cachedFolder, readFolder, resampledFleet } from './inputs.js';
+import { auditingShop, captureShop, cpuPerRequest, pairedRow, patchedShop } from './shop.js';
 
-const [WINDOWS, BUILDS, PAIRS] = [50, 4, 20];
+const [WINDOWS, BUILDS, PAIRS] = [50, 9, 20];
 const THRESHOLD = 0.03;
+/** More than the machine can serve. */
+const FULL_LOAD = 20_000;
+const WINDOW_SECONDS = 4;
 
 const edgesIn = (bytes: Uint8Array): EdgeTable => findEdges(decodeProfile(bytes));
 const mergedBytes = (all: readonly Uint8Array[]): Uint8Array =>
@@ -41,9 +44,9 @@ async function captureBuilds(): Promise<Uint8Array[]> {
     captures.push(
       ...(await captureShop(
         patchedShop({ 'catalogue.go': (text) => text.replace('type product struct', added) }),
-        2000,
+        FULL_LOAD,
         1,
-        20,
+        15,
       )),
     );
   }
@@ -66,7 +69,9 @@ async function measureGain(profile: Uint8Array): Promise<Row> {
   const programs = [patchedShop({ 'default.pgo': () => profile }), patchedShop({})];
   const pairs: number[][] = [];
   while (pairs.length < PAIRS) {
-    const shops = await Promise.all(programs.map((program) => runShop(program, 1000)));
+    // They take turns to start first.
+    const flip = <T>(pair: T[]): T[] => (pairs.length % 2 ? pair.toReversed() : pair);
+    const shops = flip(await Promise.all(flip(programs).map((program) => runShop(program, 1000))));
     await sleep(500);
     pairs.push(await Promise.all(shops.map((shop) => cpuPerRequest(shop, () => sleep(2500)))));
     await Promise.all(shops.map((shop) => shop.stop()));
@@ -75,45 +80,46 @@ async function measureGain(profile: Uint8Array): Promise<Row> {
 }
 
 export async function run(): Promise<Row[]> {
-  const real = readFolder(await realCaptures());
-  const builds = await savedCaptures('captures-of-builds', captureBuilds);
-  // Customers turn from searching to checking out.
-  const [shifted] = await savedCaptures('capture-shifted', () =>
-    captureShop(
-      patchedShop({
-        'load.go': (text) => text.replace('dice < 6', 'dice < 1').replace('dice < 7', 'dice < 2'),
-      }),
-      2000,
-      1,
-      2,
-    ),
+  const windows = await savedCaptures('windows', () =>
+    captureShop(patchedShop({}), FULL_LOAD, WINDOWS + 1, WINDOW_SECONDS),
   );
-  let released = edgesIn(real[0]);
+  const builds = await savedCaptures('captures-of-builds', captureBuilds);
+  const shifted = await savedCaptures('windows-shifted', async () => {
+    process.env.AUDIT_ROUNDS = '40000';
+    const withoutSearches = patchedShop({
+      'load.go': (text) => text.replace('dice < 6', 'dice < 0').replace('dice < 7', 'dice < 2'),
+    });
+    return [
+      ...(await captureShop(auditingShop(), FULL_LOAD, 1, WINDOW_SECONDS)),
+      ...(await captureShop(withoutSearches, FULL_LOAD, 1, WINDOW_SECONDS)),
+    ];
+  });
+  let released = edgesIn(windows[0]);
   let changes = 0;
-  for (const table of real.slice(1, WINDOWS + 1).map(edgesIn))
+  for (const table of windows.slice(1).map(edgesIn))
     if (describeChange(released, table, THRESHOLD)) [released, changes] = [table, changes + 1];
-  const noticed = Number(Boolean(describeChange(released, edgesIn(shifted), THRESHOLD)));
+  const noticed = shifted.filter((bytes) => describeChange(released, edgesIn(bytes), THRESHOLD)).length;
   return [
     sizeRow(
       `Compact against the full merge: the shop, over ${BUILDS + 1} builds`,
-      mergedBytes([...real, ...builds]),
+      mergedBytes([...windows, ...builds]),
       { atMost: 0.1 },
     ),
     sizeRow('  the resampled fleet, of one build', mergedBytes(readFolder(await resampledFleet()))),
     {
-      measure: 'New stable releases while the workload is unchanged',
+      measure: `New stable releases while the workload is unchanged (about ${released.samples} samples a window)`,
       ours: String(changes),
       peer: `${WINDOWS} windows`,
       ratio: changes,
       target: { atMost: 2 },
     },
     {
-      measure: '  in the first window after a shift',
+      measure: '  in the first window after new code, and after searches stop',
       ours: String(noticed),
-      peer: '1 window',
-      ratio: noticed,
+      peer: '2 shifts',
+      ratio: noticed / 2,
       target: { atLeast: 1 },
     },
-    await measureGain(mergedBytes(real)),
+    await measureGain(mergedBytes(windows)),
   ];
 }

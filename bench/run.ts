@@ -15,6 +15,7 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   scrape: () => import('./scrape.js'),
   page: () => import('./page.js'),
   agent: () => import('./agent.js'),
+  sizing: () => import('./sizing.js'),
   top: () => import('./top.js'),
 };
 

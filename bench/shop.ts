@@ -88,3 +88,25 @@ export function pairedRow(
     target,
   };
 }
+
+const AUDIT = `package main
+
+import ("os"; "strconv")
+
+var auditRounds, _ = strconv.Atoi(os.Getenv("AUDIT_ROUNDS"))
+var audited uint64
+
+//go:noinline
+func audit() {
+	var sum uint64
+	for i := range auditRounds { sum = sum*1099511628211 + uint64(i) }
+	audited = sum
+}
+`;
+
+/** The shop with a new function in every request, which spins AUDIT_ROUNDS times. */
+export const auditingShop = (): string =>
+  patchedShop({
+    'audit.go': () => AUDIT,
+    'handlers.go': (text) => text.replace('reply, err := answer(r)', 'audit()\n$&'),
+  });

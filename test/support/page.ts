@@ -31,7 +31,7 @@ export async function openPage(url, { expected = /$^/, ...options } = {}) {
   return page;
 }
 
-export const sees = (page, text) => page.getByText(text).first().waitFor();
+export const sees = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 export const follow = (page, name) => page.getByRole('link', { name, exact: true }).first().click();
 
 /** A table's cells, as text with single spaces. */

@@ -145,6 +145,8 @@ describeWith(['go', 'chromium'], 'the page', () => {
     expect(await page.getByRole('link', { name: 'The commits between them' }).getAttribute('href')).toBe(
       'https://git.example/team/shop/compare/aaa111...bbb222',
     );
+    await sees(page, 'Δ self, cores');
+    await follow(page, 'Absolute');
     const { rows, total } = await cli('diff', 'shop{version="1.0"}', 'shop{version="1.1"}');
     const change = [
       `+${quantityWriter('nanoseconds')(BigInt(rows[0].flat))}`,

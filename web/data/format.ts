@@ -11,7 +11,7 @@ import { parseTime } from '../../src/text/time.js';
 export type Amount = number | string;
 
 const precise = (value: number): string =>
-  Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 6 });
+  Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });
 
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
@@ -26,12 +26,18 @@ export const showAmount = (value: Amount, { unit }: Pick<Measure, 'unit'>): stri
 export const showShare = (value: Amount, total: Amount): string =>
   formatShare(Number(value) / Number(total) || 0);
 
-/** A value for each second, in the rate's own unit. */
-export function showRate(perSecond: number, { rate, meaning }: Measure): string {
+/** A value for each second, in the rate's own unit, which is left unsaid. */
+export function showBareRate(perSecond: number, { rate }: Measure): string {
   const value = perSecond * (rate?.factor ?? 1);
-  return rate?.unit === 'bytes/s'
-    ? `${showAmount(value, { unit: 'bytes' })} ${meaning.replace('memory ', '')} a second`
-    : `${precise(value)} ${rate?.unit}`;
+  return rate?.unit === 'bytes/s' ? showAmount(value, { unit: 'bytes' }) : precise(value);
+}
+
+export function showRate(perSecond: number, measure: Measure): string {
+  const unit =
+    measure.rate?.unit === 'bytes/s'
+      ? `${measure.meaning.replace('memory ', '')} a second`
+      : measure.rate?.unit;
+  return `${showBareRate(perSecond, measure)} ${unit}`;
 }
 
 /** What a report's figures are. */

@@ -1,6 +1,6 @@
 import { isStandard } from '../../src/analysis/ownership.js';
 import { changeColour } from '../../src/reports/drawing/flame-layout.js';
-import { packageHue, shortName } from '../../src/reports/drawing/names.js';
+import { packageHue, packageOf, shortName } from '../../src/reports/drawing/names.js';
 import { themeColour } from '../data/theme.js';
 import type { NodeId, Tree } from './tree.js';
 import { nameOf } from './tree.js';
@@ -39,8 +39,9 @@ function colourOf({ tree, matches, isDark: dark }: Scene, node: NodeId): string 
   if (matches) return dark ? '#8a6400' : '#ffd24d';
   if (tree.parent[node] < 0 && name === 'total') return dark ? '#363d48' : '#d7dbe0';
   // The standard library is paler, so that the user's own code stands out.
-  const isPale = isStandard({ name, file: '' });
-  return `hsl(${name.startsWith('main.') ? 28 : packageHue(name)},${dark ? (isPale ? '20%,29%' : '52%,34%') : isPale ? '36%,83%' : '82%,74%'})`;
+  const isPale = isStandard({ name, file: '.s' }) && !/[A-Z]/.test(packageOf(name));
+  const hue = ({ main: 28, runtime: 212 } as Record<string, number>)[packageOf(name)];
+  return `hsl(${typeof hue === 'number' ? hue : packageHue(name)},${dark ? (isPale ? '20%,29%' : '52%,34%') : isPale ? '36%,83%' : '82%,74%'})`;
 }
 
 /** Draws the rows that are scrolled into view. Frames too narrow to see are skipped with all that they call. */

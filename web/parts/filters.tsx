@@ -9,7 +9,15 @@ import { useLoad } from '../data/use-load.js';
 import { sideName } from '../data/use-selection.js';
 
 /** Label filters, with completion from the labels of profiles and of their samples. */
-export function LabelFilters({ source, side = 'head' }: { source: StoredSource; side?: Side }): JSX.Element {
+export function LabelFilters({
+  source,
+  side = 'head',
+  hidden = [],
+}: {
+  source: StoredSource;
+  side?: Side;
+  hidden?: readonly string[];
+}): JSX.Element {
   const parameter = sideName(side, 'filter');
   const filters = useQuery().all(parameter);
   const [text, setText] = useState('');
@@ -42,18 +50,20 @@ export function LabelFilters({ source, side = 'head' }: { source: StoredSource; 
     <div class="field grow">
       <span>Labels</span>
       <div class="chips">
-        {filters.map((filter) => (
-          <button
-            key={filter}
-            type="button"
-            class="chip"
-            aria-label={`Remove ${filter}`}
-            title={filter}
-            onClick={() => change({ [parameter]: filters.filter((other) => other !== filter) })}
-          >
-            <span>{filter}</span>×
-          </button>
-        ))}
+        {filters
+          .filter((filter) => !hidden.includes(filter))
+          .map((filter) => (
+            <button
+              key={filter}
+              type="button"
+              class="chip"
+              aria-label={`Remove ${filter}`}
+              title={filter}
+              onClick={() => change({ [parameter]: filters.filter((other) => other !== filter) })}
+            >
+              <span>{filter}</span>×
+            </button>
+          ))}
         <input
           aria-label={side === 'head' ? 'Label filter' : 'Label filter of the base'}
           placeholder="label=value"

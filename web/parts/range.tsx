@@ -3,7 +3,7 @@ import type { Side } from '../../src/analysis/gate/observations.js';
 import { MINUTE } from '../../src/text/duration.js';
 import { formatTime } from '../../src/text/time.js';
 import { change } from '../data/address.js';
-import { sentence, timeOf } from '../data/format.js';
+import { sentence, showDate, timeOf } from '../data/format.js';
 import { sideName } from '../data/use-selection.js';
 import { Choice } from './choices.js';
 
@@ -47,21 +47,29 @@ export function RangeChoice({
         options={options}
         onChange={(value) => set(value === CUSTOM ? exact : { from: value, to: '' })}
       />
-      {!isPreset &&
-        (['from', 'to'] as const).map((end) => (
-          <label key={end} class="field">
-            <span>{sentence(end)}</span>
-            <input
-              type="datetime-local"
-              step="1"
-              value={toLocal(Date.parse(exact[end]))}
-              onChange={({ currentTarget: { value } }) =>
-                new Date(value).getTime() > 0 &&
-                set({ ...exact, [end]: formatTime(new Date(value).getTime()) })
-              }
-            />
-          </label>
-        ))}
+      {!isPreset && (
+        <details class="exact" name="range">
+          <summary class="button">
+            {showDate(timeOf(from))} – {showDate(timeOf(to)).replace(showDate(timeOf(from)).slice(0, -5), '')}
+          </summary>
+          <div>
+            {(['from', 'to'] as const).map((end) => (
+              <label key={end} class="field">
+                <span>{sentence(end)}</span>
+                <input
+                  type="datetime-local"
+                  step="1"
+                  value={toLocal(Date.parse(exact[end]))}
+                  onChange={({ currentTarget: { value } }) =>
+                    new Date(value).getTime() > 0 &&
+                    set({ ...exact, [end]: formatTime(new Date(value).getTime()) })
+                  }
+                />
+              </label>
+            ))}
+          </div>
+        </details>
+      )}
     </>
   );
 }

@@ -13,7 +13,7 @@ import { useLoad } from '../data/use-load.js';
 import { askLayout } from '../data/workers.js';
 import { When } from '../parts/states.js';
 
-const NODE_COUNT = 60;
+const NODE_COUNT = 40;
 const HEAT_LEVELS = 4;
 const MOST_ZOOM = 4;
 
@@ -41,7 +41,15 @@ function toDot({
   ].join('\n');
 }
 
-function Drawing({ svg, names }: { svg: string; names: readonly string[] }): JSX.Element {
+function Drawing({
+  svg,
+  names,
+  costliest,
+}: {
+  svg: string;
+  names: readonly string[];
+  costliest: number;
+}): JSX.Element {
   const box = useRef<HTMLDivElement>(null);
   const [zoom, setZoom] = useState(1);
   const element = useMemo(() => {
@@ -66,7 +74,7 @@ function Drawing({ svg, names }: { svg: string; names: readonly string[] }): JSX
       height: 'auto',
     });
     box.current?.replaceChildren(element);
-    box.current?.scrollTo({ left: (element.clientWidth - clientWidth) / 2 });
+    element.querySelector(`#n${costliest}`)?.scrollIntoView({ block: 'center', inline: 'center' });
   }, [element, zoom]);
   return (
     <>
@@ -96,7 +104,9 @@ export function CallGraph({ subject }: { subject: Subject }): JSX.Element {
       { maxNodes: NODE_COUNT, nodeFraction: 0.005, edgeFraction: 0.001 },
       signal,
     );
+    const flats = graph.nodes.map(({ flat }) => Number(flat));
     return {
+      costliest: flats.indexOf(Math.max(...flats)),
       names: graph.nodes.map(({ name }) => name),
       svg: await askLayout('layOut', { dot: toDot(graph), nodeCount: graph.nodes.length }),
     };

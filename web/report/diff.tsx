@@ -4,7 +4,7 @@ import { formatSignedShare } from '../../src/text/share.js';
 import { useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import type { Amount, Scale } from '../data/format.js';
-import { describeAmount, showAmount, showRate, showShare } from '../data/format.js';
+import { describeAmount, showAmount, showBareRate, showRate, showShare } from '../data/format.js';
 import type { Subject } from '../data/sources.js';
 import { report } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
@@ -22,12 +22,27 @@ const SCALES = [
   ['none', 'Absolute'],
 ] as const;
 
-function Delta({ change, of, measure }: { change: Amount; of: Amount; measure: Measure }): JSX.Element {
+/** With `seconds`, the change is shown as a rate. */
+function Delta({
+  change,
+  of,
+  measure,
+  seconds,
+}: {
+  change: Amount;
+  of: Amount;
+  measure: Measure;
+  seconds: number;
+}): JSX.Element {
   const sign = Math.sign(Number(change));
+  const amount =
+    seconds > 0 && measure.rate
+      ? showBareRate(Number(change) / seconds, measure)
+      : showAmount(change, measure);
   return (
     <span class={['less', '', 'more'][sign + 1]}>
       <Figure
-        text={(sign > 0 ? '+' : '') + showAmount(change, measure)}
+        text={(sign > 0 ? '+' : '') + amount}
         share={formatSignedShare(Number(change) / Number(of) || 0)}
       />
     </span>
@@ -64,6 +79,7 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
           seconds: { seconds: base.seconds, total: 0, none: seconds }[scaling],
         };
         const ofBase = { measure, total: base.total, seconds: base.seconds };
+        const rateSeconds = scaling === 'seconds' && measure.rate ? base.seconds : 0;
         const matched = narrowed.isLoading ? undefined : narrowed.data?.matched;
         const side = (value: Amount, own: Scale): string =>
           scaling === 'seconds' && measure.rate && own.seconds > 0
@@ -93,7 +109,7 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
               </span>
               <DownloadButton subject={subject} />
             </div>
-            <div class="panes">
+            <div class="panes changes">
               <div class="pane">
                 {name ? (
                   <FunctionView name={name} subject={{ ...subject, base: undefined }} build={build} />
@@ -114,9 +130,9 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
                       rows={rows}
                       columns={(['flat', 'cum'] as const).map((id) => ({
                         id,
-                        heading: id === 'flat' ? 'Δ self' : 'Δ total',
+                        heading: `Δ ${id === 'flat' ? 'self' : 'total'}${rateSeconds > 0 ? `, ${measure.rate?.unit}` : ''}`,
                         cell: (row: (typeof rows)[number]) => (
-                          <Delta change={row[id]} of={base.total} measure={measure} />
+                          <Delta change={row[id]} of={base.total} measure={measure} seconds={rateSeconds} />
                         ),
                       }))}
                     />

@@ -81,8 +81,7 @@ export function GoroutineGroups({
       <div class="groups">
         {shown.slice(0, GROUPS_SHOWN).map((group, at) => {
           const { count, state, stack, stall, labels, creators = [], longestWaitMinutes = 0 } = group;
-          const place =
-            ownPlace(stack) ?? stack.find(({ name }) => !name.startsWith('runtime.')) ?? stack.at(-1);
+          const place = ownPlace(stack) ?? stack.at(-1);
           return (
             <details key={at} open={Boolean(stall)}>
               <summary>
@@ -91,7 +90,7 @@ export function GoroutineGroups({
                   {state}
                   {longestWaitMinutes > 0 && `, ${longestWaitMinutes} min`}
                 </span>
-                <code>{place?.name}</code>
+                <code>{place?.name ?? '(no stack)'}</code>
                 {stall && <span class="badge bad">likely stall</span>}
               </summary>
               {stall && <p class="bad">{sentence(stall)}.</p>}

@@ -59,8 +59,8 @@ function SideChoice({
   };
   return (
     <section class="side" aria-label={sentence(side)}>
+      <h2>{sentence(side)}</h2>
       <div class="controls">
-        <h2>{sentence(side)}</h2>
         {(files.length > 0 || file || !app) && (
           <Choice
             label="Source"
@@ -92,7 +92,11 @@ function SideChoice({
               />
             )}
             <RangeChoice {...source} side={side} />
-            <LabelFilters source={source} side={side} />
+            <LabelFilters
+              source={source}
+              side={side}
+              hidden={builds.length > 0 ? filters.filter(isOfBuild) : []}
+            />
           </>
         )}
       </div>

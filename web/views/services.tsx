@@ -20,11 +20,13 @@ function Sparkline({ points, from, to }: { points: Points; from: number; to: num
   const peak = Math.max(...points.map((point) => heightOf(point, true))) || 1;
   const places = points.map(
     (point) =>
-      `${(2 + ((WIDTH - 4) * (point.time - from)) / (to - from)).toFixed(1)},${(HEIGHT - 2 - ((HEIGHT - 4) * heightOf(point, true)) / peak).toFixed(1)}`,
+      `${(2 + ((WIDTH - 4) * (point.time - from)) / (to - from)).toFixed(1)},${(HEIGHT - 2 - ((HEIGHT - 5) * heightOf(point, true)) / peak).toFixed(1)}`,
   );
   return (
     <svg class="sparkline" width={WIDTH} height={HEIGHT} role="img" aria-label="Use over the range">
-      <polyline points={[places[0], ...places].join(' ')} />
+      <path d={`M0 ${HEIGHT - 1}H${WIDTH}`} />
+      <polyline points={places.join(' ')} />
+      <polyline class="latest" points={`${places.at(-1)} ${places.at(-1)}`} />
     </svg>
   );
 }

@@ -1,7 +1,7 @@
 // From all the functions whose cumulative cost rose, to the few that are responsible.
 import { isStandard } from '../ownership.js';
 import { addTo, type Place, ranked } from '../stacks.js';
-import { chanceOf, type Difference, mean, sum } from '../statistics.js';
+import { type Difference, mean, sum } from '../statistics.js';
 import { type FunctionId, PLAINLY, type Series, type Suspects } from './suspects.js';
 
 const MAX_BLAMED = 20;
@@ -11,6 +11,7 @@ const MOSTLY = 2 / 3;
 export interface Increase extends Difference {
   readonly id: FunctionId;
   readonly series: Series;
+  readonly p: number;
 }
 
 export interface Blamed extends Increase {
@@ -91,12 +92,12 @@ export function blameFunctions(
     const total = suspects.total();
     const increases = Array.from(
       suspects.seriesBy(({ distinct }) => [...distinct].filter((id) => ids.has(id))),
-      ([id, series]): Increase => ({ id, series, ...suspects.compareAtEqualLoad(series, total) }),
+      ([id, series]): Increase => ({ id, series, ...suspects.test(series, total) }),
     );
     const real = increases.filter(
       (one) =>
         one.change > least &&
-        chanceOf(one) < alpha / tested &&
+        one.p < alpha / tested &&
         one.change - movedInto(suspects, one, everything) > least,
     );
     if (real.length === 0 || blamed.length === MAX_BLAMED) return { blamed, tested, unproven: increases };

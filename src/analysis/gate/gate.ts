@@ -110,11 +110,11 @@ export function runGate(
       Math.max(fewest, USUAL_PROFILES),
     );
 
-  const changeOf = (series: Series, difference: Difference): Change => ({
+  const changeOf = (series: Series, difference: Difference & { p?: number }): Change => ({
     ...bySide((side) => mean(series[side])),
     increase: difference.change / baseTotal,
     interval: intervalOf(difference).map((end) => end / baseTotal),
-    p: chanceOf(difference),
+    p: difference.p ?? chanceOf(difference),
   });
   const ofTotal = suspects.compare(totals);
   const total = changeOf(totals, ofTotal);

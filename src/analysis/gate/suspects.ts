@@ -1,6 +1,7 @@
 // The functions of two sets of profiles, and the test of whether one costs more.
+
 import { addTo, type Place, ranked, type StackId } from '../stacks.js';
-import { compareMeans, covariance, type Difference, mean, sum, variance } from '../statistics.js';
+import { chanceOf, compareMeans, covariance, type Difference, mean, sum, variance } from '../statistics.js';
 import { identifyFunctions } from './identity.js';
 import { bySide, type Observations, type Sides } from './observations.js';
 
@@ -20,6 +21,31 @@ interface Stack {
   /** Of the mean cost. */
   readonly change: number;
   readonly id: StackId;
+}
+
+type Compare = (series: Series) => Difference;
+
+/**
+ * Load moves all functions together from one profile to the next. The cost of the rest of the program
+ * measures it, and is regressed out, unless the rest has itself changed.
+ */
+function atEqualLoad(own: Series, rest: Series, compare: Compare): Difference {
+  const ofRest = compare(rest);
+  const pooled = (measure: (side: keyof Series) => number): number =>
+    sum(Object.values(bySide((side) => measure(side) * (own[side].length - 1))));
+  const spread = pooled((side) => variance(rest[side]));
+  const slope = pooled((side) => covariance(rest[side], own[side])) / spread;
+  const count = own.base.length + own.head.length;
+  const plain = compare(own);
+  const isRestSteady = Math.abs(ofRest.change) < PLAINLY * ofRest.standardError;
+  if (count < LEAST_FOR_SLOPE || !isRestSteady || !(slope > 0)) return plain;
+  const adjusted = bySide((side) =>
+    own[side].map((cost, at) => cost - slope * (rest[side][at] - mean(rest.base))),
+  );
+  const { change, standardError, degrees } = compare(adjusted);
+  const ofSlope = (pooled((side) => variance(adjusted[side])) / (count - 3) / spread) * ofRest.change ** 2;
+  const error = Math.sqrt((standardError ** 2 * (count - 2)) / (count - 3) + ofSlope);
+  return error < plain.standardError ? { change, standardError: error, degrees: degrees - 1 } : plain;
 }
 
 export class Suspects {
@@ -86,28 +112,22 @@ export class Suspects {
   }
 
   /**
-   * Load moves all functions together from one profile to the next. The cost of the rest of the program
-   * measures it, and is regressed out, unless the rest has itself changed.
+   * The change in a function's cost, and the chance of it if there is none. That comes from the costs' square
+   * roots, whose noise does not grow with their size, so a function that is new is not hidden by its own noise.
    */
-  compareAtEqualLoad(own: Series, total: Series): Difference {
+  test(own: Series, total: Series): Difference & { readonly p: number } {
     const rest = bySide((side) => total[side].map((cost, at) => cost - own[side][at]));
-    const ofRest = this.compare(rest);
-    const pooled = (measure: (side: keyof Series) => number): number =>
-      sum(Object.values(bySide((side) => measure(side) * (own[side].length - 1))));
-    const spread = pooled((side) => variance(rest[side]));
-    const slope = pooled((side) => covariance(rest[side], own[side])) / spread;
-    const count = own.base.length + own.head.length;
-    const plain = this.compare(own);
-    const isMeasurable =
-      mean(rest.base) > 0.01 * mean(total.base) && Math.abs(ofRest.change) < PLAINLY * ofRest.standardError;
-    if (count < LEAST_FOR_SLOPE || !isMeasurable || !(slope > 0)) return plain;
-    const adjusted = bySide((side) =>
-      own[side].map((cost, at) => cost - slope * (rest[side][at] - mean(rest.base))),
-    );
-    const { change, standardError, degrees } = this.compare(adjusted);
-    const ofSlope = (pooled((side) => variance(adjusted[side])) / (count - 3) / spread) * ofRest.change ** 2;
-    const error = Math.sqrt((standardError ** 2 * (count - 2)) / (count - 3) + ofSlope);
-    return error < plain.standardError ? { change, standardError: error, degrees: degrees - 1 } : plain;
+    const isMeasurable = mean(rest.base) > 0.01 * mean(total.base);
+    const roots = (series: Series): Series =>
+      bySide((side) => series[side].map((cost) => Math.sqrt(Math.max(0, cost))));
+    const compareRoots: Compare = ({ base, head }) => compareMeans(base, head, () => this.tick / 4);
+    const [onRoots, onCosts] = isMeasurable
+      ? [
+          atEqualLoad(roots(own), roots(rest), compareRoots),
+          atEqualLoad(own, rest, (series) => this.compare(series)),
+        ]
+      : [compareRoots(roots(own)), this.compare(own)];
+    return { ...onCosts, p: chanceOf(onRoots) };
   }
 
   /** The spelling of a function that grew the most. */

@@ -1,4 +1,5 @@
 // Goroutines from a text dump or from a profile, in one form.
+
 import { findCrashText, findGoroutineDump, readGoroutines } from '../../formats/goroutine-dump.js';
 import { type ParseOptions, parseProfile } from '../../formats/parse.js';
 import { readLogLines } from '../../formats/parse-text.js';
@@ -8,6 +9,7 @@ import type { LabelInput } from '../../profile/builder.js';
 import { decompress } from '../../profile/decompress.js';
 import { labelReader } from '../../profile/labels.js';
 import type { Profile } from '../../profile/model.js';
+import { stringReader } from '../../profile/strings.js';
 import { InputError } from '../../text/errors.js';
 import { StackTable } from '../stacks.js';
 import { inferState } from './stalls.js';
@@ -40,8 +42,9 @@ export function goroutinesOfProfile(profile: Profile): GoroutineSource {
     throw new InputError(
       `this is not a goroutine profile or dump: it has ${describeTypes(sampleTypes)}; take one from /debug/pprof/goroutine?debug=2`,
     );
-  const table = new StackTable(true);
+  const [table, text] = [new StackTable(true), stringReader(profile.strings)];
   const [stackOf, labelsOf] = [table.reader(profile), labelReader(profile)];
+  const showsParking = profile.functions.name.some((name) => text(name) === 'runtime.gopark');
   const stacks: ReturnType<StackTable['placesOf']>[] = [];
   const goroutines = Array.from({ length: profile.samples.count }, (_, sample): Alike => {
     const id = stackOf(sample);
@@ -55,7 +58,7 @@ export function goroutinesOfProfile(profile: Profile): GoroutineSource {
       count: Number(profile.samples.values[sample * sampleTypes.length + column]),
       id: number(''),
       state:
-        String(own('_state') ?? inferState(stacks[id])) +
+        String(own('_state') ?? inferState(stacks[id], showsParking)) +
         (sampleTypes[column].type.endsWith('leak') ? ' (leaked)' : ''),
       waitMinutes: Number(number('_wait_minutes') ?? 0),
       creatorId: number('_created_by'),

@@ -17,12 +17,13 @@ const STATE_OF_FRAME: readonly (readonly [RegExp, string])[] = [
 ];
 const FRAMES_OF_PARKING = 5;
 
-export function inferState(stack: readonly Place[]): string {
+export function inferState(stack: readonly Place[], showsParking: boolean): string {
   for (const { name } of stack.slice(0, FRAMES_OF_PARKING)) {
     const state = STATE_OF_FRAME.find(([frame]) => frame.test(name))?.[1];
     if (state) return state;
   }
-  return 'unknown';
+  // Only a profile that shows where goroutines are parked can show that one is not.
+  return showsParking && stack.length > 0 && stack[0].name !== 'runtime.gopark' ? 'running' : 'unknown';
 }
 
 interface Waiters {

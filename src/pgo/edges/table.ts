@@ -1,4 +1,4 @@
-// What the Go compiler takes from a profile. docs/pgo.md has the rules.
+// What the Go compiler takes from a profile.
 import { describeTypes } from '../../profile/align.js';
 import { ProfileError } from '../../profile/errors.js';
 import { checkedInt64, wordsOf } from '../../profile/int64.js';
