@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -67,8 +67,11 @@ export function goProgram(folder: string): string {
     mkdirSync(programs, { recursive: true });
     const program = join(programs, folder.replaceAll('/', '-'));
     // Test files run in parallel, so the program appears by rename.
-    go(['build', '-buildvcs=false', '-o', `${program}.${process.pid}`, '.'], { cwd: join(ROOT, folder) });
-    renameSync(`${program}.${process.pid}`, program);
+    const [source, unfinished] = [join(ROOT, folder), `${program}.${process.pid}`];
+    if (existsSync(join(source, 'go.mod')))
+      go(['build', '-buildvcs=false', '-o', unfinished, '.'], { cwd: source });
+    else execFileSync('bash', [join(ROOT, 'test', 'go', 'build'), unfinished, source], { stdio: 'pipe' });
+    renameSync(unfinished, program);
     built.set(folder, program);
   }
   return built.get(folder);

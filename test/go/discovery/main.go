@@ -10,9 +10,12 @@ import (
 
 	consul "github.com/hashicorp/consul/api"
 	nomad "github.com/hashicorp/nomad/api"
+	core "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
-	core "k8s.io/client-go/kubernetes/typed/core/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
 )
 
@@ -23,11 +26,25 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+// The typed client makes these same requests, but takes every API group to compile.
+func podRequests() func(meta.ListOptions) *rest.Request {
+	scheme := runtime.NewScheme()
+	must(0, core.AddToScheme(scheme))
+	config := must(clientcmd.BuildConfigFromFlags("", os.Getenv("KUBECONFIG")))
+	config.APIPath, config.GroupVersion = "/api", &core.SchemeGroupVersion
+	config.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
+	client := must(rest.RESTClientFor(config))
+	return func(options meta.ListOptions) *rest.Request {
+		return client.Get().Resource("pods").VersionedParams(&options, runtime.NewParameterCodec(scheme))
+	}
+}
+
 func kube() (found []string) {
-	pods := must(core.NewForConfig(must(clientcmd.BuildConfigFromFlags("", os.Getenv("KUBECONFIG"))))).Pods("")
+	pods := podRequests()
 	options := meta.ListOptions{Limit: 500}
 	for {
-		page := must(pods.List(context.Background(), options))
+		var page core.PodList
+		must(0, pods(options).Do(context.Background()).Into(&page))
 		for _, pod := range page.Items {
 			found = append(found, pod.Namespace+"/"+pod.Name+" "+pod.Status.PodIP+" "+pod.Spec.Containers[0].Resources.Limits.Memory().String())
 		}
@@ -36,7 +53,7 @@ func kube() (found []string) {
 		}
 	}
 	for _, version := range []string{"2", "1"} {
-		event := <-must(pods.Watch(context.Background(), meta.ListOptions{ResourceVersion: version})).ResultChan()
+		event := <-must(pods(meta.ListOptions{Watch: true, ResourceVersion: version}).Watch(context.Background())).ResultChan()
 		found = append(found, fmt.Sprint(event.Type, " ", apierrors.IsResourceExpired(apierrors.FromObject(event.Object))))
 	}
 	return found
