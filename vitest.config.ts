@@ -1,5 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
+// Tests reach only loopback, and Node 20 takes longer to read a bundle of authorities than to start.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],

@@ -26,6 +26,9 @@ function verdict({ ratio, target }: Row): string {
   return `${'atLeast' in target ? `≥ ${target.atLeast}` : `≤ ${target.atMost}`}, ${isMet ? 'met' : 'MISSED'}`;
 }
 
+// Node 20 reads these authorities at every start, which would be counted as the programs' own time.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
 const goVersion = spawnSync('go', ['env', 'GOVERSION'], { encoding: 'utf8' }).stdout?.trim();

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import fc from 'fast-check';
 import { afterEach, beforeAll, expect, it } from 'vitest';
 import { unwrapGob } from '../../src/bus/nats.js';
@@ -8,7 +9,7 @@ import { serviceBusUrls, startServiceBus } from '../support/service-bus.js';
 import { describeWith } from '../support/tools.js';
 
 const ALL = {
-  'mem://': [undefined, async () => ({ writer: 'mem://contract', reader: 'mem://contract' })],
+  'mem://': [undefined, async (_, url = `mem://${randomUUID()}`) => ({ writer: url, reader: url })],
   ...BUSES,
   'azuresb://': ['stand-in', serviceBusUrls],
 };

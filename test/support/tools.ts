@@ -53,7 +53,9 @@ export const scratchDir = () => mkdtempSync(join(scratchRoot, 'd'));
 
 /** Runs the Go tool and returns its standard output. */
 export function go(args: string[], options = {}): string {
-  const result = spawnSync('go', args, { encoding: 'utf8', maxBuffer: 1 << 30, ...options });
+  // The compiler is quicker when it collects garbage less often.
+  const env = args[0] === 'build' ? { ...process.env, GOGC: '400' } : process.env;
+  const result = spawnSync('go', args, { encoding: 'utf8', maxBuffer: 1 << 30, env, ...options });
   if (result.status !== 0) throw new Error(`go ${args.join(' ')} failed:\n${result.stderr}`);
   return result.stdout;
 }

@@ -63,7 +63,7 @@ describeWith(['go', 'chromium'], 'files in the page', () => {
     const page = await openPage(`${url}/#/files?zoom=b`);
     await eventually(async () => {
       await page.getByLabel(/^Flame graph\./).press('ArrowDown');
-      expect(await page.getByRole('tooltip').textContent()).toMatch(/^light/);
+      expect(await page.getByRole('tooltip').textContent({ timeout: 500 })).toMatch(/^light/);
     }).finally(() => child.kill());
     expect((await once(child, 'exit'))[0]).toBe(0);
   });

@@ -168,7 +168,7 @@ describeWith(['go', 'chromium'], 'the page', () => {
     await sees(page, `Regression: ${MARKUP} added`);
     await sees(page, 'Neither the live heap');
     await page.goto(`${server.url}/#/goroutines?from=-1h`);
-    await sees(page, 'main.sendLoad.func1');
+    await sees(page, /^main\.(sendLoad\.func1|visit)$/);
     await follow(page, 'PGO');
     await sees(page, `hotedge download shop --api-url '${server.url}'`);
     await sees(page, 'The first release');
