@@ -1,9 +1,10 @@
-import { close, fsync, futimes, open, writeFile } from 'node:fs';
+import { type BigIntStats, closeSync, fstatSync, fsync, futimes, open, read, writeFile } from 'node:fs';
 import { promisify } from 'node:util';
 
 // The callback functions cost about half as much as a FileHandle, and every upload goes through them.
-const openFile = promisify(open);
-const closeFile = promisify(close);
+// Closing and describing an open file do not wait for the disk, and cost less than the trip to another thread.
+export const openFile = promisify(open);
+export const readFrom = promisify(read);
 const syncFile = promisify(fsync);
 const setTimes = promisify(futimes);
 const writeAll = promisify(writeFile);
@@ -17,15 +18,16 @@ function distinctTimeSeconds(): number {
 }
 
 /** Creates a file whose content is on the disk by the time this returns. Its name needs `syncFolder` as well. */
-export async function writeSynced(path: string, bytes: Uint8Array): Promise<void> {
+export async function writeSynced(path: string, bytes: Uint8Array): Promise<BigIntStats> {
   const descriptor = await openFile(path, 'wx');
   try {
     await writeAll(descriptor, bytes);
     const time = distinctTimeSeconds();
     await setTimes(descriptor, time, time);
     await syncFile(descriptor);
+    return fstatSync(descriptor, { bigint: true });
   } finally {
-    await closeFile(descriptor);
+    closeSync(descriptor);
   }
 }
 
@@ -59,6 +61,6 @@ async function syncFolderNow(path: string): Promise<void> {
   try {
     await syncFile(descriptor);
   } finally {
-    await closeFile(descriptor);
+    closeSync(descriptor);
   }
 }

@@ -1,20 +1,9 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { type BigIntStats, constants } from 'node:fs';
-import {
-  access,
-  link,
-  mkdir,
-  open,
-  opendir,
-  readdir,
-  rename,
-  rm,
-  stat,
-  statfs,
-  unlink,
-} from 'node:fs/promises';
+import { type BigIntStats, closeSync, constants, existsSync, fstatSync } from 'node:fs';
+import { access, link, mkdir, opendir, readdir, rename, rm, stat, statfs, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { explainFileError } from '../system/files.js';
+import { mapConcurrently } from '../system/pacing.js';
 import { HOUR } from '../text/duration.js';
 import { codeOf } from '../text/errors.js';
 import {
@@ -26,7 +15,7 @@ import {
   type ObjectInfo,
   type StoredObject,
 } from './bucket.js';
-import { syncFolder, writeSynced } from './durable-files.js';
+import { openFile, readFrom, syncFolder, writeSynced } from './durable-files.js';
 import { prepareTicket, withFileLock } from './file-lock.js';
 
 /** Unfinished writes and locks. It is inside the bucket because a rename cannot cross file systems. */
@@ -35,6 +24,7 @@ const WORK_FOLDER = '.tmp';
 const SIDECAR = '.attrs';
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
 const STATS_AT_ONCE = 64;
+const DELETES_AT_ONCE = 16;
 const MAX_REMEMBERED_FOLDERS = 10_000;
 
 const versionOf = (stats: BigIntStats): string => `${stats.ino}-${stats.mtimeNs}-${stats.size}`;
@@ -46,6 +36,10 @@ function infoOf(key: string, stats: BigIntStats): ObjectInfo {
 function ignoreMissing(error: unknown): undefined {
   if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
   throw error;
+}
+
+async function removeSidecar(path: string): Promise<void> {
+  if (existsSync(path + SIDECAR)) await unlink(path + SIDECAR).catch(() => {});
 }
 
 /** A bucket in a folder, made if need be. Any number of processes on one machine may share it. */
@@ -85,22 +79,22 @@ class FileBucket implements Bucket {
   }
 
   async get(key: string, range?: { start: number; end: number }): Promise<StoredObject | undefined> {
-    const file = await open(this.pathOf(key), 'r').catch(ignoreMissing);
-    if (!file) return undefined;
+    const file = await openFile(this.pathOf(key), 'r').catch(ignoreMissing);
+    if (file === undefined) return undefined;
     try {
-      const stats = await file.stat({ bigint: true });
+      const stats = fstatSync(file, { bigint: true });
       if (!stats.isFile()) return undefined;
       const info = infoOf(key, stats);
       const start = range?.start ?? 0;
       const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(info.size, range?.end ?? info.size) - start));
       for (let length = 0; length < bytes.length; ) {
-        const { bytesRead } = await file.read(bytes, length, bytes.length - length, start + length);
+        const { bytesRead } = await readFrom(file, bytes, length, bytes.length - length, start + length);
         if (bytesRead === 0) throw new Error(`${key} was shortened while it was being read`);
         length += bytesRead;
       }
       return { ...info, bytes };
     } finally {
-      await file.close();
+      closeSync(file);
     }
   }
 
@@ -139,8 +133,7 @@ class FileBucket implements Bucket {
   ): Promise<string | undefined> {
     const temporary = join(this.work, randomUUID());
     try {
-      await writeSynced(temporary, bytes);
-      const version = versionOf(await stat(temporary, { bigint: true }));
+      const version = versionOf(await writeSynced(temporary, bytes));
       await (expected === ABSENT ? link : rename)(temporary, this.pathOf(key));
       return version;
     } catch (error) {
@@ -156,8 +149,7 @@ class FileBucket implements Bucket {
   private async putLocked(key: string, bytes: Uint8Array, expected: Expected): Promise<string | undefined> {
     let version: string | undefined;
     const write = async (file: string): Promise<void> => {
-      await writeSynced(file, bytes);
-      version = versionOf(await stat(file, { bigint: true }));
+      version = versionOf(await writeSynced(file, bytes));
     };
     return (await this.changeIf(key, expected, (file) => rename(file, this.pathOf(key)), write))
       ? version
@@ -197,9 +189,18 @@ class FileBucket implements Bucket {
       ignoreMissing(error);
       return expected === undefined;
     }
-    await unlink(path + SIDECAR).catch(() => {});
+    await removeSidecar(path);
     await syncFolder(dirname(path)).catch(ignoreMissing);
     return true;
+  }
+
+  async deleteAll(keys: readonly string[]): Promise<void> {
+    const paths = keys.map((key) => this.pathOf(key));
+    await mapConcurrently(paths, DELETES_AT_ONCE, async (path) => {
+      await unlink(path).catch(ignoreMissing);
+      await removeSidecar(path);
+    });
+    for (const folder of new Set(paths.map(dirname))) await syncFolder(folder).catch(ignoreMissing);
   }
 
   async *list(folder: string): AsyncIterable<ObjectInfo> {

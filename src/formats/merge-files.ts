@@ -5,6 +5,7 @@ import { MAX_PROFILE_BYTES } from '../profile/limits.js';
 import { ProfileMerger } from '../profile/merge.js';
 import type { Profile } from '../profile/model.js';
 import { readLimitedFile } from '../system/files.js';
+import { freeBuffers } from '../system/garbage.js';
 import { defineTask, openThreads } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { blame } from '../text/errors.js';
@@ -53,6 +54,7 @@ async function addShare(merger: ProfileMerger, { paths, done, ...settings }: Sha
       throw blame(path, error);
     }
     Atomics.add(done, 0, 1);
+    freeBuffers();
     // Lets this thread show progress, start the others, and free zlib's handles.
     await setImmediate();
   }

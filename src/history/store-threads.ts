@@ -3,6 +3,7 @@ import type { ByteRange, Expected } from '../bucket/bucket.js';
 import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
 import { withTimeLimit } from '../system/pacing.js';
 import { type Call, connect } from '../system/remote.js';
+import { THREAD_LIMITS } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { CorruptCatalogError } from './catalog/errors.js';
 import type { ThreadMethods } from './thread.js';
@@ -16,8 +17,6 @@ export type BucketMethods = {
   listAll(folder: string): Promise<ObjectInfo[]>;
 };
 
-/** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
-const YOUNG_GENERATION_MB = 8;
 const STOP_MILLIS = 5 * SECOND;
 
 export interface StoreThread {
@@ -29,7 +28,7 @@ export interface StoreThread {
 export function startThread(bucket: Bucket, catalogUrl: string): StoreThread {
   const worker = new Worker(new URL('./thread.js', import.meta.url), {
     workerData: catalogUrl,
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    resourceLimits: THREAD_LIMITS,
   });
   let isStopping = false;
   const whileRunning =

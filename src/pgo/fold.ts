@@ -7,6 +7,7 @@ import { checkedInt64 } from '../profile/int64.js';
 import { ProfileMerger } from '../profile/merge.js';
 import type { Profile } from '../profile/model.js';
 import { totalValues } from '../profile/totals.js';
+import { freeBuffers } from '../system/garbage.js';
 import { defineTask } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { InputError } from '../text/errors.js';
@@ -55,6 +56,7 @@ export const packUploadsTask = defineTask(
     const uploads: PackedUpload[] = [];
     let totals = input.totals.map(BigInt);
     const refusals = input.uploads.map(({ arrivedAt, bytes }) => {
+      freeBuffers();
       try {
         const profile = toPgoInput(decoder.decode(decompress(bytes, { maxBytes: input.maxBytes })));
         totals = totalsOf(profile).map((value, at) => checkedInt64(totals[at] + value, "the app's total"));

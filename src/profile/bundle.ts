@@ -114,6 +114,14 @@ export function sumRows(symbols: Profile, rows: Iterable<BundleRow>, header: Pro
   return { ...symbols, header, samples: { ...symbols.samples, values: int64Column(sums, sums.length / 2) } };
 }
 
+function sortedDistinct(samples: Int32Array): Int32Array {
+  const sorted = samples.toSorted();
+  let count = Math.min(1, sorted.length);
+  for (let at = 1; at < sorted.length; at++)
+    if (sorted[at] !== sorted[count - 1]) sorted[count++] = sorted[at];
+  return sorted.subarray(0, count);
+}
+
 export class BundleBuilder {
   private readonly interner: SampleInterner;
   private readonly rowWords: number;
@@ -133,7 +141,7 @@ export class BundleBuilder {
     const words = wordsOf(alignValues(profile.samples.values, profile.header.sampleTypes, this.sampleTypes));
     const samples = new Int32Array(profile.samples.count);
     this.interner.open(profile);
-    for (let sample = 0; sample < samples.length; sample++) samples[sample] = this.interner.intern(sample);
+    this.interner.internAll(samples);
     return this.joinAndEncode({ samples, words });
   }
 
@@ -160,7 +168,7 @@ export class BundleBuilder {
   private joinAndEncode({ samples, words }: RowValues): BundleRow {
     const { rowWords } = this;
     const sums = this.pending.reserve(this.interner.count * rowWords);
-    const distinct = samples.toSorted().filter((sample, at, sorted) => at === 0 || sample !== sorted[at - 1]);
+    const distinct = sortedDistinct(samples);
     try {
       for (let at = 0; at < samples.length; at++) addInto(sums, samples[at], words, at, rowWords);
       return encodeRow(distinct, sums, distinct, rowWords);

@@ -3,9 +3,7 @@ import { ProfileError } from './errors.js';
 import { IntList } from './int-list.js';
 import { addWords, int64Column, overflowError, wordsOf } from './int64.js';
 import type { Profile, ProfileHeader } from './model.js';
-import { SampleInterner } from './sample-interner.js';
-
-const SKIPPED = -1;
+import { SampleInterner, SKIPPED } from './sample-interner.js';
 
 export interface MergeOptions {
   /** Merge samples whose stacks are equal, whatever their labels, and keep no labels. */
@@ -76,9 +74,9 @@ export class ProfileMerger {
     const { count } = profile.samples;
     const targets = this.targets.reserve(count);
     interner.open(profile);
-    for (let sample = 0; sample < count; sample++) {
-      targets[sample] = isZeroRow(values, sample * rowWords, rowWords) ? SKIPPED : interner.intern(sample);
-    }
+    for (let sample = 0; sample < count; sample++)
+      targets[sample] = isZeroRow(values, sample * rowWords, rowWords) ? SKIPPED : 0;
+    interner.internAll(targets);
     return targets;
   }
 

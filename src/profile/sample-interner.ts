@@ -15,7 +15,11 @@ import {
 import { StringInterner, viewOf } from './strings.js';
 import { HASH_SEED, mixHash, TupleSet } from './tuple-set.js';
 
+export const SKIPPED: SampleIndex = -1;
+
 const UNMAPPED = -1;
+/** The samples that are looked up together. */
+const GROUP = 64;
 const LABEL_WORDS = 5;
 const FUNCTION_WORDS = 5;
 const LINE_WORDS = 5;
@@ -53,6 +57,8 @@ export class SampleInterner {
   private readonly mappingsByKey = new Map<string, MappingIndex>();
   /** For a few bits of an address, the location that last had them. */
   private guesses: Int32Array = NO_WORDS;
+  private readonly hashes = new Int32Array(GROUP);
+  private readonly ends = new Int32Array(GROUP);
 
   // The profile being read, and where its rows went.
   private source = NO_PROFILE;
@@ -96,13 +102,40 @@ export class SampleInterner {
 
   /** The interned index of a sample of the open profile. */
   intern(sample: SampleIndex): SampleIndex {
+    const end = this.writeSample(sample, this.samples.words.length, 0);
+    return this.samples.commitHashed(end, this.hashes[0]);
+  }
+
+  /** As `intern` for every sample, but faster. Those whose place in `targets` is SKIPPED are left out. */
+  internAll(targets: Int32Array): void {
+    const { samples, hashes, ends } = this;
+    const { count } = this.source.samples;
+    for (let first = 0; first < count; first += GROUP) {
+      const last = Math.min(count, first + GROUP);
+      let from = samples.words.length;
+      for (let sample = first, out = from; sample < last; sample++) {
+        if (targets[sample] !== SKIPPED) out = this.writeSample(sample, out, sample - first);
+        ends[sample - first] = out;
+      }
+      samples.prefetch(hashes, last - first);
+      for (let sample = first; sample < last; sample++) {
+        const end = ends[sample - first];
+        if (end > from) targets[sample] = samples.commitHashed(end, hashes[sample - first], from);
+        from = end;
+      }
+    }
+  }
+
+  /** Writes a sample's tuple at `start` and its hash at `place` in the group, and returns the tuple's end. */
+  private writeSample(sample: SampleIndex, start: number, place: number): number {
     const { stackStart, stacks, labelStart } = this.source.samples;
     const from = stackStart[sample];
     const to = stackStart[sample + 1];
     const labelCount = this.keepLabels ? labelStart[sample + 1] - labelStart[sample] : 0;
     const locationMap = this.locationMap.data;
-    const words = this.samples.words.reserve(1 + to - from + LABEL_WORDS * labelCount);
-    let out = this.samples.words.length;
+    const tuples = this.samples.words;
+    const words = tuples.reserve(start - tuples.length + 1 + to - from + LABEL_WORDS * labelCount);
+    let out = start;
     words[out++] = to - from;
     let hash = HASH_SEED | 0;
     for (let at = from; at < to; at++) {
@@ -115,7 +148,8 @@ export class SampleInterner {
       const end = this.writeLabels(words, out, labelStart[sample], labelCount);
       while (out < end) hash = mix(hash, words[out++]);
     }
-    return this.samples.commitHashed(out, hash);
+    this.hashes[place] = hash;
+    return out;
   }
 
   /** Writes labels ordered by kind and key, so that their order in a file does not matter. */

@@ -3,6 +3,8 @@ import { IntList } from './int-list.js';
 /** Random, so that no file can be made to collide. Results do not depend on it: tuples keep their first-seen order. */
 export const HASH_SEED = (Math.random() * 2 ** 32) | 0;
 
+const CACHE_LINE_WORDS = 16;
+
 export function mixHash(hash: number, word: number): number {
   const mixed = Math.imul(hash ^ word, 0x9e3779b1 | 0);
   return mixed ^ (mixed >>> 15);
@@ -18,6 +20,9 @@ export class TupleSet {
   readonly start = new IntList();
   /** Open addressing. A slot is a pair: the hash, and the tuple's index plus one. */
   private slots = new Int32Array(2 * 256);
+
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  prefetched = 0;
 
   constructor() {
     this.start.push(0);
@@ -35,12 +40,14 @@ export class TupleSet {
     return this.commitHashed(end, hash);
   }
 
-  /** As `commit`, for a caller that hashed the words as it wrote them. One set must use one kind of hash. */
-  commitHashed(end: number, hash: number): number {
+  /**
+   * As `commit`, for a caller that hashed the words as it wrote them. One set must use one kind of hash.
+   * Several tuples may be written in a row, and then committed in order, each `from` its own start.
+   */
+  commitHashed(end: number, hash: number, from = this.words.length): number {
     const { slots } = this;
     const words = this.words.data;
     const start = this.start.data;
-    const from = this.words.length;
     const mask = slots.length - 2;
     let slot = hash & mask;
     for (; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
@@ -54,7 +61,25 @@ export class TupleSet {
         differences |= (words[at] ^ words[known]) | (words[(at + 1) | 0] ^ words[(known + 1) | 0]);
       if (differences === 0 && (at === end || words[at] === words[known])) return index;
     }
-    return this.insert(slot, end, hash);
+    if (from !== this.words.length) words.copyWithin(this.words.length, from, end);
+    return this.insert(slot, this.words.length + end - from, hash);
+  }
+
+  /**
+   * Reads what look-ups of these hashes are about to. One look-up waits for memory three times in a row, but
+   * here the processor waits for many at once.
+   */
+  prefetch(hashes: Int32Array, count: number): void {
+    const { slots } = this;
+    const words = this.words.data;
+    const start = this.start.data;
+    const mask = slots.length - 2;
+    let read = 0;
+    for (let at = 0; at < count; at++) {
+      const end = start[slots[(hashes[at] & mask) + 1]];
+      read ^= words[Math.max(0, end - 1)] ^ words[Math.max(0, end - 1 - CACHE_LINE_WORDS)];
+    }
+    this.prefetched = read;
   }
 
   private insert(slot: number, end: number, hash: number): number {

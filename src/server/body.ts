@@ -64,7 +64,10 @@ export function createBodyReader(
       gunzip?.on('error', ({ message }) =>
         fail(new HttpError(400, `the body is not gzip, as its Content-Encoding says (${message})`)),
       );
-      source.on('data', keep).once('end', () => resolve(Buffer.concat(chunks.splice(0))));
+      source.on('data', keep).once('end', () => {
+        const all = chunks.splice(0);
+        resolve(all.length === 1 ? all[0] : Buffer.concat(all));
+      });
       raw.once('error', () => fail(cutOff()));
     });
 }

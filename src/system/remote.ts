@@ -1,6 +1,7 @@
 // Calls between two long-lived threads, in both directions over one port. For stateless work, see threads.ts.
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { codeOf, messageOf } from '../text/errors.js';
+import { freeBuffers } from './garbage.js';
 
 /** Each method takes one piece of plain data, and a signal that is aborted when its caller's is. */
 export type Methods = Record<string, (input: never, signal: AbortSignal) => unknown>;
@@ -22,7 +23,7 @@ type Message = { readonly id: number } & (
 
 /**
  * Serves `ours` on a port, and returns a way to call the other side. An error keeps the first of
- * `errorClasses` that it belongs to. If a message's data has `bytes` in `movable`, they move without a copy.
+ * `errorClasses` that it belongs to. If a call's input has `bytes` in `movable`, they move without a copy.
  */
 export function connect<Theirs extends Methods>(
   port: MessagePort | Worker,
@@ -35,6 +36,7 @@ export function connect<Theirs extends Methods>(
   let ended: Error | undefined;
 
   const serve = async (id: number, name: string, input: unknown): Promise<void> => {
+    freeBuffers();
     const controller = new AbortController();
     running.set(id, controller);
     try {

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
 import { InputError, LimitError } from '../text/errors.js';
+import { freeBuffers } from './garbage.js';
 
 /** A function that may run on another thread. Its input and output are copied, so they must be plain data. */
 export interface Task<Input, Output> {
@@ -23,6 +24,9 @@ interface Call {
 /** An error's class does not survive the copy between threads, so the ones that callers tell apart are named. */
 type Outcome = { output: unknown } | { refusal: string; isLimit: boolean };
 
+/** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
+export const THREAD_LIMITS = { maxYoungGenerationSizeMb: 6 };
+
 const tasks = new Map<string, Task<never, unknown>>();
 
 /** Call this at a module's top level, with its `import.meta.url` and a named function. */
@@ -37,6 +41,7 @@ export function defineTask<Input, Output>(
 
 /** The entry point of each thread. */
 export default async function runCall({ module, name, input }: Call): Promise<Outcome> {
+  freeBuffers();
   const key = `${module}#${name}`;
   if (!tasks.has(key)) await import(module);
   try {
@@ -65,10 +70,12 @@ export function openThreads(size = availableParallelism()): Threads {
       // Otherwise an idle thread blocks, and never collects the buffers of its last task.
       atomics: 'disabled',
       recordTiming: false,
+      resourceLimits: THREAD_LIMITS,
     });
   };
   return {
     async run<Input, Output>(task: Task<Input, Output>, input: Input, signal?: AbortSignal): Promise<Output> {
+      freeBuffers();
       opening ??= open();
       const call: Call = { module: task.module, name: task.run.name, input };
       return outputOf(await (await opening).run(call, { signal }));

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -165,12 +165,16 @@ it('runs a server and two workers as separate processes on one folder, set by va
     '# TYPE hotedge_merged_profiles_total counter',
   );
 
-  renameSync(folder, `${folder}-away`);
   const broken = { name: 'blob', status: 'unhealthy', message: expect.stringContaining('ENOENT') };
-  expect(await getJson(`${workers[0].url}/api/health`)).toEqual([
-    503,
-    { status: 'unhealthy', dependencies: expect.arrayContaining([broken]) },
-  ]);
-  renameSync(`${folder}-away`, folder);
+  // A write that is still under way makes the folder again.
+  await eventually(async () => {
+    rmSync(folder, { recursive: true, force: true });
+    expect(await getJson(`${workers[0].url}/api/health`)).toEqual([
+      503,
+      { status: 'unhealthy', dependencies: expect.arrayContaining([broken]) },
+    ]);
+  });
+  mkdirSync(folder, { recursive: true });
+  expect(await getJson(`${workers[0].url}/api/health`)).toEqual(healthy('blob'));
   expect(await Promise.all([server, ...workers].map((service) => service.stop()))).toEqual([0, 0, 0]);
 });

@@ -2,6 +2,7 @@ import { PprofDecoder } from '../../profile/decode.js';
 import { decompress } from '../../profile/decompress.js';
 import { encodeProfile } from '../../profile/encode.js';
 import type { Profile } from '../../profile/model.js';
+import { freeBuffers } from '../../system/garbage.js';
 import { RecentCache } from '../../system/recent.js';
 import { KiB, MiB } from '../../text/bytes.js';
 import {
@@ -37,8 +38,8 @@ export interface Block extends BlockRecord {
 
 export type SymbolsCache = RecentCache<string, Profile>;
 
-export const decodeStored = (gzipped: Uint8Array): Profile =>
-  new PprofDecoder().decode(decompress(gzipped, NO_LIMIT));
+export const decodeStored = (gzipped: Uint8Array, decoder = new PprofDecoder()): Profile =>
+  decoder.decode(decompress(gzipped, NO_LIMIT));
 
 /** Reads blocks, alike from logs and segments, for one query or one compaction. */
 export class BlockReader {
@@ -71,6 +72,7 @@ export class BlockReader {
   /** A part as it is stored. */
   async packed({ key, dataStart }: ObjectPlace, [start, length]: Range): Promise<Uint8Array> {
     this.signal?.throwIfAborted();
+    freeBuffers();
     const covering = this.reads.get(key)?.find(([from, to]) => from <= start && start + length <= to);
     const [from, to] = covering ?? [start, start + length];
     const name = `${key} ${from} ${to}`;
@@ -93,15 +95,16 @@ export class BlockReader {
     return symbols;
   }
 
-  /** A block's rows by position. `sent` has rows only for the profiles that were cumulative. */
+  /** A block's rows by position. `sent` has rows only for the profiles that were cumulative. A `decoder`'s next use spoils a log's row. */
   async rows(
     block: Block,
     name: 'rows' | 'sent' | 'sum',
     withLabels: boolean,
+    decoder?: PprofDecoder,
   ): Promise<(position: number) => Row> {
     const { object, parts } = block;
     const bytes = await this.part(object, parts[name]);
-    if (isLog(object.key)) return () => rowOf(decodeStored(bytes));
+    if (isLog(object.key)) return () => rowOf(decodeStored(bytes, decoder));
     const labels = withLabels && name !== 'sum' && parts[name === 'rows' ? 'labels' : 'sentLabels'];
     const labelBytes = labels ? await this.part(object, labels) : undefined;
     return rowsReader(await this.symbols(object), 2 * block.series.sampleTypes.length, bytes, labelBytes);

@@ -1,4 +1,5 @@
 import { decodeRow, encodeRow } from '../../profile/bundle.js';
+import { PprofDecoder } from '../../profile/decode.js';
 import { ProfileError } from '../../profile/errors.js';
 import { groupBy } from '../../system/group-by.js';
 import { MiB } from '../../text/bytes.js';
@@ -55,6 +56,7 @@ function runsOf(blocks: readonly Block[]): Block[][] {
 /** Makes one segment from blocks of one stream, from logs or from other segments. */
 export class SegmentBuilder {
   private readonly stacks = new Renumbering('stacks');
+  private readonly decoder = new PprofDecoder();
   private readonly rowWords: number;
   private readonly sum: RowSum;
   /** The input whose stacks keep their numbers, so that its blocks can be copied unread. */
@@ -132,8 +134,8 @@ export class SegmentBuilder {
     for (const block of run) {
       const own = unpackEntries(block.entries as Uint8Array);
       if (own.every(({ arrival }) => arrival < this.keepFrom)) continue;
-      const rowAt = await this.reader.rows(block, 'rows', true);
-      const sentAt = block.parts.sent && (await this.reader.rows(block, 'sent', true));
+      const rowAt = await this.reader.rows(block, 'rows', true, this.decoder);
+      const sentAt = block.parts.sent && (await this.reader.rows(block, 'sent', true, this.decoder));
       own.forEach((entry, position) => {
         if (entry.arrival < this.keepFrom) return;
         entries.push(entry);

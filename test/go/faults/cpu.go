@@ -132,7 +132,9 @@ var tree = sync.OnceValue(func() (head *node) {
 func churn() {
 	tree()
 	for range 100 {
-		sink = make([]byte, 4096)
+		if !*healthy {
+			sink = make([]byte, 4096)
+		}
 		hash(10_000)
 	}
 }
