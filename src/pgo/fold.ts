@@ -136,10 +136,13 @@ function arrivedIn(pack: Pack, from: number, to = Number.POSITIVE_INFINITY): Pac
   return { ...pack, uploads: pack.uploads.filter(({ arrivedAt }) => arrivedAt >= from && arrivedAt < to) };
 }
 
-function joinPacks(packs: readonly Pack[]): Pack {
-  if (packs.length === 1) return packs[0];
+/** Stored packs are decoded one at a time, since each has its own copy of the stacks. */
+function joinPacks(stored: readonly Uint8Array[], arrived: Pack, cutoff: number): Pack {
+  if (stored.length === 0) return arrived;
   const builder = new BundleBuilder(CPU_HEADER.sampleTypes);
-  const uploads = packs.flatMap((pack) => {
+  const uploads = [...stored, undefined].flatMap((bytes) => {
+    freeBuffers();
+    const pack = bytes ? arrivedIn(decodePack(bytes), cutoff) : arrived;
     const rows = pack.uploads.map((upload) => upload.row);
     return builder.addRows(pack.symbols, rows).map((row, at) => ({ ...pack.uploads[at], row }));
   });
@@ -155,6 +158,7 @@ export const foldTask = defineTask(import.meta.url, function fold(input: FoldInp
   // A merge keeps its first profile's main program for good, and the old sum's may be the one that is leaving.
   for (const addend of isAgeing ? addends.reverse() : addends) merger.add(addend);
   const aged = input.ageing.map((stored) => {
+    freeBuffers();
     const pack = decodePack(stored);
     merger.add(negated(sumOf(arrivedIn(pack, input.lastCutoff, cutoff))));
     return summarise(arrivedIn(pack, cutoff).uploads);
@@ -167,7 +171,7 @@ export const foldTask = defineTask(import.meta.url, function fold(input: FoldInp
     const left = [...input.others, ...aged.filter((summary) => summary !== undefined), ...arrived.uploads];
     sum = { ...sum, header: { ...sum.header, ...combineTimes(left) } };
   }
-  const pack = joinPacks([...input.absorbed.map((stored) => arrivedIn(decodePack(stored), cutoff)), arrived]);
+  const pack = joinPacks(input.absorbed, arrived, cutoff);
   const summary = input.keepsPacks ? summarise(pack.uploads) : undefined;
   return {
     sum: encodeProfile(sum, sum.samples.stacks.length > LARGE_SUM_FRAMES ? 1 : 4),

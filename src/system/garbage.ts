@@ -1,25 +1,39 @@
+// V8 collects by the number of objects made, and profiles are few objects with large buffers. Left alone, each
+// thread holds up to 64 MB of dead buffers, and marks its whole heap several times a second.
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { isMainThread } from 'node:worker_threads';
 import { MiB } from '../text/bytes.js';
 
-const GROWTH_BYTES = 4 * MiB;
+const MINOR_GROWTH = 4 * MiB;
+const MAJOR_GROWTH = 24 * MiB;
 
-let collect: ((options: { type: 'minor' }) => void) | undefined;
-let leastBytes = 0;
+type Collect = (options?: { type: 'minor' }) => void;
 
-/**
- * Frees this thread's short-lived buffers, if some megabytes have been made since the last time. V8 goes by the
- * objects made, and profiles make few: left alone, each thread holds up to 64 MB, and then collects its whole heap.
- */
+let collect: Collect | undefined;
+/** The fewest bytes seen since each kind of collection. Buffers are freed in the background, so it shows later. */
+let leastSinceMinor = 0;
+let leastSinceMajor = 0;
+
+function findCollector(): Collect {
+  setFlagsFromString('--expose-gc');
+  setFlagsFromString('--heap-growing-percent=100');
+  return runInNewContext('globalThis.gc') ?? (() => {});
+}
+
+/** Frees this thread's dead buffers, if some megabytes have been made since the last time. Call it between profiles. */
 export function freeBuffers(): void {
   const bytes = getHeapStatistics().external_memory;
-  // They are freed in the background, so the fall shows in a later call.
-  leastBytes = Math.min(leastBytes, bytes);
-  if (bytes - leastBytes < GROWTH_BYTES) return;
-  leastBytes = bytes;
-  if (!collect) {
-    setFlagsFromString('--expose-gc');
-    collect = runInNewContext('globalThis.gc') ?? (() => {});
+  leastSinceMinor = Math.min(leastSinceMinor, bytes);
+  leastSinceMajor = Math.min(leastSinceMajor, bytes);
+  if (bytes - leastSinceMinor < MINOR_GROWTH) return;
+  leastSinceMinor = bytes;
+  collect ??= findCollector();
+  // A full collection would hold up the thread that answers requests.
+  if (isMainThread || bytes - leastSinceMajor < Math.max(MAJOR_GROWTH, leastSinceMajor)) {
+    collect({ type: 'minor' });
+    return;
   }
-  collect?.({ type: 'minor' });
+  leastSinceMajor = bytes;
+  collect();
 }
