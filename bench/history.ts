@@ -52,7 +52,7 @@ async function upload(
 }
 
 /** A data folder in which compaction has nothing left to do. */
-export function compacted(name: string, profiles: readonly Buffer[], count: number): Promise<string> {
+function compacted(name: string, profiles: readonly Buffer[], count: number): Promise<string> {
   return cachedFolder(name, async (folder) => {
     const server = await serve(folder, '--compact-interval', '2s', '--pgo-selector', 'app="none"');
     await upload(server, profiles, count, START);

@@ -71,10 +71,8 @@ export async function run(): Promise<Row[]> {
       ...faster('Merge 1,000 resampled: CPU time, faster than Go by', ours.cpu, go.cpu),
       target: { atLeast: 3 },
     },
-    faster('  the same with --threads 1', oneThread.cpu, go.cpu),
     faster('  wall time', ours.wall, go.wall),
     costlier('  CPU time against only reading and gunzipping', ours.cpu, floor.cpu),
-    costlier('  the same with --threads 1', oneThread.cpu, floor.cpu),
     costlier('  the same for 10,000, with --threads 1', tenfoldOneThread.cpu, tenfoldFloor.cpu),
     faster(
       'Merge 3,000 (60 real captures, repeated): CPU time, faster than Go by',
@@ -90,6 +88,13 @@ export async function run(): Promise<Row[]> {
       ours: mebibytes(tenfold.peakBytes),
       peer: mebibytes(ours.peakBytes),
       ratio: tenfold.peakBytes / ours.peakBytes,
+      target: { atMost: 1.3 },
+    },
+    {
+      measure: '  the same with --threads 1',
+      ours: mebibytes(tenfoldOneThread.peakBytes),
+      peer: mebibytes(oneThread.peakBytes),
+      ratio: tenfoldOneThread.peakBytes / oneThread.peakBytes,
       target: { atMost: 1.3 },
     },
   ];

@@ -10,6 +10,7 @@ import { readFolder, realCaptures, resampledFleet } from './inputs.js';
 
 const CLIENTS = 16;
 const ROUNDS = 3;
+const WARM_UP_MILLIS = 8000;
 const PATH = '/api/profile/bench';
 
 const ticksIn = (bytes: Uint8Array): bigint => totalValues(decodeProfile(bytes))[0];
@@ -41,8 +42,8 @@ async function uploadRate(server: Running, profiles: readonly Buffer[], count: n
       if (Date.now() > deadline) throw new Error('the download did not hold every upload within 5 seconds');
     }
   };
-  // Both sides start warm, and with a stored profile of its settled size.
-  await sendAndMerge(60);
+  // Both sides start compiled, and with a stored profile of its settled size.
+  for (const end = Date.now() + WARM_UP_MILLIS; Date.now() < end; ) await sendAndMerge(count / 5);
   const startedAt = performance.now();
   await sendAndMerge(count);
   const rate = (1000 * count) / (performance.now() - startedAt);
@@ -52,7 +53,7 @@ async function uploadRate(server: Running, profiles: readonly Buffer[], count: n
 }
 
 async function compare(what: string, profiles: readonly Buffer[], target?: Row['target']): Promise<Row[]> {
-  const rates: number[][] = [[], [], []];
+  const rates: number[][] = [[], []];
   for (let round = 0; round < ROUNDS; round++) {
     rates[0].push(
       await uploadRate(
