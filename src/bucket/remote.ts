@@ -12,7 +12,7 @@ import { ABSENT, checkKey } from './bucket.js';
 const TRIES = 5;
 const REQUEST_MILLIS = 2 * MINUTE;
 const DELETES_AT_ONCE = 16;
-export const PROBE_FOLDER = '_probe/';
+const PROBE_FOLDER = '_probe/';
 
 export interface Page {
   readonly objects: readonly ObjectInfo[];

@@ -21,7 +21,7 @@ const GRANULARITIES: Record<Granularity, string> = {
   addresses: 'one for each address',
 };
 
-export const SOURCES_HELP = 'files, folders, URLs, selectors, or - for standard input; several are merged';
+const SOURCES_HELP = 'files, folders, URLs, selectors, or - for standard input; several are merged';
 
 export interface ReportFlags extends SourceFlags, Filters {
   readonly sampleIndex?: string;

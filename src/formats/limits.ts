@@ -3,7 +3,7 @@ import { MiB } from '../text/bytes.js';
 import { LimitError } from '../text/errors.js';
 
 /** Formats other than pprof pass through strings and objects, which cost far more memory than their bytes. */
-export const MAX_IMPORTED = {
+const MAX_IMPORTED = {
   'bytes of text': 256 * MiB,
   lines: 8_000_000,
   'characters in one line': 16 * MiB,

@@ -43,6 +43,15 @@ const MARKUP = /^\s*<(?:!doctype|!--|\?xml|(?:html|head|body|title|h1|div|p|pre)
 const BINARY = /[\x00-\x08\x0e-\x1a]/;
 const GO_FRAME = /\.(?:go|s):\d+ \+0x[0-9a-f]/;
 
+/** Chat tools and web pages turn spaces into no-break ones, which Go's own output never has. */
+const withPlainSpaces = (lines: string[], text: string): string[] =>
+  text.includes('\u00a0') ? lines.map((line) => line.replaceAll('\u00a0', ' ')) : lines;
+
+export function warnIfGarbled(texts: readonly string[], { onWarning }: ImportOptions): void {
+  if (texts.some((text) => text.includes('\ufffd')))
+    onWarning?.('some characters are not UTF-8, so names may be garbled; save the text as UTF-8');
+}
+
 /** Reads the first of the formats with a header that the lines hold. */
 export function parseLogLines(logged: readonly string[], options: ImportOptions): Profile | undefined {
   for (const [start, line] of logged.entries()) {
@@ -73,7 +82,7 @@ export function parseText(text: string, options: ImportOptions): Profile | undef
   const json = parseJsonProfile(text);
   if (json) return json;
   const lines = unwrapJsonLog(splitLines(text));
-  const headed = parseLogLines(lines, options);
+  const headed = parseLogLines(withPlainSpaces(lines, text), options);
   // The remaining formats have no header to go by, so they get no benefit of the doubt.
   if (headed || BINARY.test(text)) return headed;
   if (isFolded(lines)) return parseFolded(lines);
@@ -98,5 +107,12 @@ export const isText = (content: Uint8Array): boolean =>
 
 /** The lines of a log, with those in JSON unwrapped; or nothing, if it is not text. */
 export function readLogLines(content: Uint8Array): string[] | undefined {
-  return isText(content) ? unwrapJsonLog(splitLines(readText(content))) : undefined;
+  // A log that was truncated while it was open, as logrotate does, starts with zeros. UTF-16 may start with one.
+  const log =
+    content[1] === 0 && content[0] === 0
+      ? content.subarray(Math.max(0, content.findIndex(Boolean)))
+      : content;
+  if (!isText(log)) return undefined;
+  const text = readText(log);
+  return withPlainSpaces(unwrapJsonLog(splitLines(text)), text);
 }

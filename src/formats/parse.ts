@@ -6,7 +6,7 @@ import { InputError } from '../text/errors.js';
 import type { ImportOptions } from './import-options.js';
 import { parseBinaryCpu } from './legacy/binary-cpu.js';
 import { readText } from './lines.js';
-import { isText, parseText } from './parse-text.js';
+import { isText, parseText, warnIfGarbled } from './parse-text.js';
 
 export interface ParseOptions extends DecompressOptions, ImportOptions {}
 
@@ -27,8 +27,6 @@ function parseIfText(content: Uint8Array, options: ImportOptions): Profile | und
   if (!isText(content)) return undefined;
   const text = readText(content);
   const profile = parseText(text, options);
-  if (profile && text.includes('\ufffd')) {
-    options.onWarning?.('some characters are not UTF-8, so names may be garbled; save the text as UTF-8');
-  }
+  if (profile) warnIfGarbled([text], options);
   return profile;
 }

@@ -7,7 +7,7 @@ import { stringReader } from './strings.js';
  * The part of a name that pruning looks at: up to its argument list, which is the first "(" that is
  * not part of a C++ name. For a Go method, `net/http.(*conn).serve`, that is only `net/http.`.
  */
-export function nameBeforeArguments(name: string): string {
+function nameBeforeArguments(name: string): string {
   const bare = name.startsWith('.') ? name.slice(1) : name;
   for (const match of bare.matchAll(/\(anonymous namespace\)|operator\(\)|\(/g)) {
     if (match[0] === '(') return bare.slice(0, match.index);

@@ -1,10 +1,10 @@
 import { ProfileError } from './errors.js';
 import { fromWords } from './int64.js';
 
-export const VARINT = 0;
-export const FIXED64 = 1;
+const VARINT = 0;
+const FIXED64 = 1;
 export const DELIMITED = 2;
-export const FIXED32 = 5;
+const FIXED32 = 5;
 
 /** Bytes that are not valid protobuf. */
 export class WireError extends ProfileError {}

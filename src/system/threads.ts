@@ -85,9 +85,3 @@ export function openThreads(size = availableParallelism()): Threads {
     },
   };
 }
-
-/** Runs tasks on the calling thread, for programs that have nothing else to do meanwhile. */
-export const CALLING_THREAD: Threads = {
-  run: async (task, input) => task.run(input),
-  close: async () => {},
-};

@@ -60,6 +60,8 @@ describeWith(['go'], 'the goroutines of a real program', () => {
         .map((line) => line.trim())
         .filter(Boolean)
         .join('\n'),
+      run.stderr.replaceAll(' ', '\u00a0'),
+      '\0'.repeat(1000) + run.stderr,
       `starting\n${JSON.stringify({ level: 'fatal', dump: run.stderr })}`,
       `level=error stack=${JSON.stringify(run.stderr)}`,
     ];

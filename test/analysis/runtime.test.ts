@@ -58,7 +58,10 @@ it.each([
     'gc9(2): 12+1+729+8 us, 2 -> 10 MB, 108615 (593983-485368) objects, 4825/3620/0 sweeps',
     { pauseMillis: { max: 0.75 }, liveHeap: { last: 2 << 20 } },
   ],
-])('reads %s', (line, gc) => expect(reportOf(line).gc).toMatchObject(gc));
+])('reads %s', (line, gc) => {
+  for (const text of [line, line.replaceAll(' ', '\u00a0'), `\0\0\0${line}`])
+    expect(reportOf(text).gc).toMatchObject(gc);
+});
 
 it('tells growth from a restart', () => {
   const line = (number) =>

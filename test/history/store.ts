@@ -15,8 +15,8 @@ import { encodeProfile } from '../../src/profile/encode.js';
 import { readSamples } from '../../src/profile/samples.js';
 import { createIngest } from '../../src/server/ingest.js';
 import { RecentCache } from '../../src/system/recent.js';
-import { CALLING_THREAD } from '../../src/system/threads.js';
 import { countsOf, cpuProfile } from '../support/cpu.js';
+import { CALLING_THREAD } from '../support/threads.js';
 import { scratchDir } from '../support/tools.js';
 
 export const T0 = Date.UTC(2025, 2, 1);

@@ -6,8 +6,8 @@ import { mergeBatch } from '../../src/pgo/batch.js';
 import { deleteApp } from '../../src/pgo/delete-app.js';
 import { LostRace, readLedger } from '../../src/pgo/ledger.js';
 import { decodeProfile } from '../../src/profile/decode.js';
-import { CALLING_THREAD } from '../../src/system/threads.js';
 import { COUNT, CPU, countsOf, cpuProfile, heapProfile } from '../support/cpu.js';
+import { CALLING_THREAD } from '../support/threads.js';
 
 const START = 1_600_000_000_000;
 

@@ -5,9 +5,9 @@ import { openSubscription, openTopic } from '../../src/bus/open.js';
 import { announcer } from '../../src/pgo/events.js';
 import { PgoWorker } from '../../src/pgo/worker.js';
 import { openLog } from '../../src/system/log.js';
-import { CALLING_THREAD } from '../../src/system/threads.js';
 import { countsOf, cpuProfile } from '../support/cpu.js';
 import { eventually } from '../support/service.js';
+import { CALLING_THREAD } from '../support/threads.js';
 
 async function startWorker(sweepMillis) {
   const bucket = openMemoryBucket();

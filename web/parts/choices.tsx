@@ -64,7 +64,7 @@ export function Switch({
 export const plainOptions = (values: readonly string[]): Options => values.map((value) => [value, value]);
 
 /** A zoom or a function belongs to one profile's stacks. */
-export const FRESH_VIEW = { zoom: '', fn: '' };
+const FRESH_VIEW = { zoom: '', fn: '' };
 
 export function AppChoice({ selection: { apps, app } }: { selection: AppSelection }): JSX.Element {
   const onChange = (value: string): void =>

@@ -2,7 +2,7 @@
 
 import { findCrashText, findGoroutineDump, readGoroutines } from '../../formats/goroutine-dump.js';
 import { type ParseOptions, parseProfile } from '../../formats/parse.js';
-import { readLogLines } from '../../formats/parse-text.js';
+import { readLogLines, warnIfGarbled } from '../../formats/parse-text.js';
 import type { ImportedFrame } from '../../formats/stack-collector.js';
 import { describeTypes } from '../../profile/align.js';
 import type { LabelInput } from '../../profile/builder.js';
@@ -76,5 +76,6 @@ export function readGoroutineSource(bytes: Uint8Array, options: ParseOptions = {
   const logged = readLogLines(content);
   const dump = logged && findGoroutineDump(logged);
   if (!dump) return goroutinesOfProfile(parseProfile(content, options));
+  warnIfGarbled(dump.lines, options);
   return { goroutines: readGoroutines(dump.lines), crash: findCrashText(dump.lines, dump.start) };
 }

@@ -42,7 +42,9 @@ async function runtime(source: string, flags: RuntimeFlags): Promise<void> {
   const lines = readLogLines(
     decompress(await readSourceBytes(source, flags), { maxBytes: flags.maxProfileSize }),
   );
-  const log = lines && readRuntimeLog(lines);
+  if (!lines)
+    throw new InputError(`${name}: this starts with binary data; give the program's standard error, as text`);
+  const log = readRuntimeLog(lines);
   if (!log)
     throw new InputError(
       `${name}: this has no gctrace, schedtrace, allocfreetrace or MemStats; run the program with GODEBUG=gctrace=1,schedtrace=1000 and keep its standard error`,

@@ -18,14 +18,7 @@ export function seriesOf(row: Pick<SeriesRow, 'identity' | 'sample_keys'>): Seri
   return { kind, labels, process, sampleTypes, periodType, sampleKeys: JSON.parse(row.sample_keys) };
 }
 
-export const BLOCK_COLUMNS = [
-  'series_id',
-  'object_key',
-  'first_time',
-  'last_time',
-  'count',
-  'details',
-] as const;
+const BLOCK_COLUMNS = ['series_id', 'object_key', 'first_time', 'last_time', 'count', 'details'] as const;
 type FoundBlock = Pick<BlockRow, (typeof BLOCK_COLUMNS)[number]> & { entries?: Uint8Array | null };
 
 export function selectBlocks(catalog: Catalog): SelectQueryBuilder<Tables, 'blocks', FoundBlock> {

@@ -10,7 +10,7 @@ import { codeOf, InputError, LimitError } from '../../text/errors.js';
 import { excerpt, redactUrl } from '../../text/printable.js';
 
 export const API_MILLIS = 30 * SECOND;
-export const MAX_API_REPLY_BYTES = 128 * MiB;
+const MAX_API_REPLY_BYTES = 128 * MiB;
 
 /** The HTTP API of Kubernetes, Consul or Nomad. */
 export interface DiscoveryApi {

@@ -84,6 +84,8 @@ function readConfig(path: string): Config {
     );
   }
   const { data, error } = configSchema.safeParse(value ?? {});
+  if (data && JSON.stringify(data).includes('\ufffd'))
+    throw new InputError(`${path}: a value has a character that is not UTF-8; save the file as UTF-8`);
   if (data) return { ...data, folder: dirname(path) };
   throw new InputError(
     `${path}: this is not a kubeconfig (${excerpt([...error.issues[0].path, error.issues[0].message].join(': '))}); check it with \`kubectl config view\``,
