@@ -11,6 +11,7 @@ import { blame, InputError, LimitError } from '../text/errors.js';
 import { redactUrl } from '../text/printable.js';
 import { addConnectionOptions, CONNECTION_VARIABLES, type ConnectionFlags } from './connection-options.js';
 import { durationOption, maxProfileSizeOption } from './options.js';
+import { isProgramOrItsSource } from './programs.js';
 import { addQueryOptions, type QueryFlags } from './query-options.js';
 import { readStdin, STDIN } from './stdin.js';
 import { printWarning, progressBar } from './terminal.js';
@@ -52,9 +53,12 @@ export function addSourceOptions(command: Command): Command {
     .option('--symbols-from <url>', 'name bare addresses by asking this running copy of the same build');
 }
 
-/** A file that exists wins. Without braces, only a word that could name nothing but an app or a folder is one. */
+/** Without braces, only a word that could name nothing but an app or a folder is one. A path that exists wins, unless it is the app itself. */
 export function isSelector(source: string): boolean {
-  return /^([^{}]*\{.*\}\s*|[^{}./\\]*\{.*|\w[\w-]*)$/s.test(source) && !existsSync(source);
+  return (
+    /^([^{}]*\{.*\}\s*|[^{}./\\]*\{.*|\w[\w-]*)$/s.test(source) &&
+    (!existsSync(source) || isProgramOrItsSource(source))
+  );
 }
 
 /** Finds every file first, so that a mistyped path does not cost a 30-second capture. */

@@ -4,8 +4,18 @@ import { ProfileError } from './errors.js';
 
 const HOW_TO_FETCH = 'a profile comes from a URL such as http://host:6060/debug/pprof/profile?seconds=30';
 
+/** ELF, Mach-O, universal Mach-O and PE. */
+const PROGRAM_MAGICS = ['7f454c46', 'cffaedfe', 'cafebabe', '4d5a9000'];
+
+export const isProgram = (bytes: Uint8Array): boolean =>
+  PROGRAM_MAGICS.includes(Buffer.from(bytes.subarray(0, 4)).toString('hex'));
+
 /** Says what bytes that failed to decode as pprof really are, when it is one of the usual mix-ups. */
 export function explainNotPprof(bytes: Uint8Array): ProfileError | undefined {
+  if (isProgram(bytes))
+    return new ProfileError(
+      "this is a program, not a profile; leave it out, as Go's profiles hold their own names",
+    );
   const head = decodeText(bytes.subarray(0, 512));
   if (/^go 1\.\d+ trace\0/.test(head)) {
     return new ProfileError('this is a Go execution trace, not a profile; open it with `go tool trace`');

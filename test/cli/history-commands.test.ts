@@ -1,4 +1,4 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { heapAt } from '../history/store.js';
@@ -33,6 +33,19 @@ it('takes a selector as the source of a report, and of either side of a diff', a
   expect(byName(await json('top', 'shop', '--type', 'heap'))).toEqual({ cache: 5 });
   const diff = await json('diff', 'shop{env="prod"}', 'shop{env="dev"}', '--sample-index', 'samples');
   expect(byName(diff, 'flat')).toEqual({ debug: 7, parse: -3, main: 0 });
+});
+
+it('takes a name as the app, beside its program or its source', async () => {
+  const path = join(cwd, 'shop');
+  const expected = await json('top', 'shop{}');
+  writeFileSync(path, Buffer.from('7f454c4602010100', 'hex'));
+  expect(await json('top', 'shop')).toEqual(expected);
+  expect((await run('top', './shop')).stderr).toContain('this is a program');
+  rmSync(path);
+  mkdirSync(path);
+  writeFileSync(join(path, 'go.mod'), 'module shop');
+  expect(await json('top', 'shop')).toEqual(expected);
+  rmSync(path, { recursive: true });
 });
 
 it('saves a merge, and lists what there is', async () => {

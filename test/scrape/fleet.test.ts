@@ -149,6 +149,8 @@ describeWith(['go', 'openssl'], 'discovery', () => {
       readFileSync(kube.config, 'utf8').replace('tokenFile: ./token', `exec: ${JSON.stringify(exec)}`),
     );
     expect(await count(openKubeApi({ kubeconfig: kube.config }))).toBe(1);
+    writeFileSync(`${kube.config}.1252`, 'current-context: café', 'latin1');
+    expect(() => openKubeApi({ kubeconfig: `${kube.config}.1252` })).toThrow('not UTF-8');
     await expect(count(openKubeApi({ kubeconfig: kube.config, token: 'wrong' }))).rejects.toThrow(
       /401.*list and watch pods/,
     );
