@@ -11,7 +11,7 @@ import type { Row } from './harness.js';
 import { ROOT, scratchFolder } from './harness.js';
 import { cpuSecondsOf, pairedRow } from './shop.js';
 
-const [PAIRS, REQUESTS, CONNECTIONS] = [8, 15_000, 8];
+const [PAIRS, WARM_UP_REQUESTS, CONNECTIONS] = [8, 1500, 8];
 /** Both push this often, which is more often than either does by default, so that every pair pays for it. */
 const PUSH_SECONDS = 10;
 
@@ -50,7 +50,7 @@ export async function run(): Promise<Row[]> {
           ),
         ),
       );
-    await load(REQUESTS / 3);
+    await load(WARM_UP_REQUESTS);
     const [before, startedAt] = [services.map(cpuSecondsOf), performance.now()];
     let sent = 0;
     for (; performance.now() - startedAt < PUSH_SECONDS * SECOND; sent += 500) await load(500);

@@ -64,11 +64,8 @@ async function measureFleet(): Promise<Row[]> {
   const answering = starts.filter((_, at) => at % HANGING_EVERY !== 0);
   if (dropped > 0 || answering.some(({ length }) => length < ROUNDS - 1))
     throw new Error('the scraper missed rounds, or dropped profiles');
-  // The first round starts the targets in another order than the later ones keep.
   const slip = largest(
-    answering.flatMap((times) =>
-      times.slice(2).map((time, at) => Math.abs(time - times[at + 1] - FREQUENCY)),
-    ),
+    answering.flatMap((times) => times.slice(1).map((time, at) => Math.abs(time - times[at] - FREQUENCY))),
   );
   return [
     {

@@ -3,7 +3,7 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-const products = Array.from({ length: 300 }, (_, id) => ({
+const products = Array.from({ length: 3000 }, (_, id) => ({
   id,
   name: `product ${(id * 7919) % 1000}`,
   cents: (id * 104_729) % 20_000,

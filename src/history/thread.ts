@@ -23,7 +23,7 @@ import { askForCatchUp, catchUp } from './upkeep/catch-up.js';
 import { Upkeep, type UpkeepSettings } from './upkeep/upkeep.js';
 import { Appender, type NewProfile } from './write/appender.js';
 
-const SYMBOLS_BYTES = 24 * MiB;
+const SYMBOLS_BYTES = 16 * MiB;
 
 const opening = openDatabase(workerData);
 // Its error belongs to the first call.

@@ -1,4 +1,3 @@
-import { IntList } from '../profile/int-list.js';
 import { TupleSet } from '../profile/tuple-set.js';
 import { compareText } from '../text/order.js';
 import { type FrameId, type Frames, findFrames } from './frames.js';
@@ -47,25 +46,27 @@ function growTree(views: readonly View[], frames: Frames, branchOf: Branch): Tre
   const { words, stride } = valueWords(views[0]);
   const pairs = new TupleSet();
   const sums = views.map(() => ({ total: new Tally(), self: new Tally() }));
-  const nodes = new IntList();
   for (let sample = 0; sample < views[0].profile.samples.count; sample++) {
     const places = views.map(({ column }) => sample * stride + 2 * column);
     if (places.every((at) => (words[at] | words[at + 1]) === 0)) continue;
     const depth = frames.expand(sample);
     const branch = branchOf(frames, depth);
     if (!branch) continue;
-    nodes.length = 0;
-    nodes.push(0);
+    const { stack } = frames;
+    let node = 0;
     for (let level = branch.first; level >= 0 && level < depth; level += branch.step) {
       const pair = pairs.words.reserve(2);
-      pair[pairs.words.length] = nodes.data[nodes.length - 1];
-      pair[pairs.words.length + 1] = frames.stack[level] >> 1;
-      nodes.push(pairs.commit(pairs.words.length + 2) + 1);
+      pair[pairs.words.length] = node;
+      pair[pairs.words.length + 1] = stack[level] >> 1;
+      node = pairs.commit(pairs.words.length + 2) + 1;
     }
-    sums.forEach(({ total, self }, side) => {
-      for (let at = 0; at < nodes.length; at++) total.add(nodes.data[at], words, places[side]);
-      self.add(nodes.data[nodes.length - 1], words, places[side]);
-    });
+    for (let side = 0; side < sums.length; side++) sums[side].self.add(node, words, places[side]);
+  }
+  for (const { total, self } of sums) {
+    for (let node = pairs.count; node >= 0; node--) {
+      total.addFrom(node, self, node);
+      if (node > 0) total.addFrom(pairs.words.data[2 * node - 2], total, node);
+    }
   }
   return { pairs, sums };
 }

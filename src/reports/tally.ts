@@ -10,6 +10,11 @@ export class Tally {
     addWords(this.words.reserve(2 * index + 2), 2 * index, values[at], values[at + 1]);
   }
 
+  /** Adds the sum at `from` of a tally, which may be this one. */
+  addFrom(index: number, { words }: Tally, from: number): void {
+    if (2 * from < words.data.length) this.add(index, words.data, 2 * from);
+  }
+
   get(index: number): bigint {
     const rough = this.roughly(index);
     return Number.isSafeInteger(rough)

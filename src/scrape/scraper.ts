@@ -184,6 +184,8 @@ export class Scraper {
       this.phases.set(member, at / this.members.size);
       member.watchMemory((capturing.intervalMillis * at) / this.members.size);
     });
+    // In the order of the later rounds, or a target's second turn could come before its first has ended.
+    fresh.sort((a, b) => (this.phases.get(a) as number) - (this.phases.get(b) as number));
     this.startSoon(fresh, ({ target }) => (this.apps.get(target.app) as AppRounds).frequencyMillis);
   }
 

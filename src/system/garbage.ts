@@ -6,7 +6,7 @@ import { isMainThread } from 'node:worker_threads';
 import { MiB } from '../text/bytes.js';
 
 const MINOR_GROWTH = 4 * MiB;
-const MAJOR_GROWTH = 24 * MiB;
+const MAJOR_GROWTH = 16 * MiB;
 
 type Collect = (options?: { type: 'minor' }) => void;
 
@@ -17,7 +17,7 @@ let leastSinceMajor = 0;
 
 function findCollector(): Collect {
   setFlagsFromString('--expose-gc');
-  setFlagsFromString('--heap-growing-percent=100');
+  setFlagsFromString('--heap-growing-percent=50');
   return runInNewContext('globalThis.gc') ?? (() => {});
 }
 

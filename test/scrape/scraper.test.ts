@@ -2,7 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { Registry } from 'prom-client';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { Scraper } from '../../src/scrape/scraper.js';
+import { TargetScraper } from '../../src/scrape/target-scraper.js';
 import { argumentTargets } from '../../src/scrape/targets.js';
 import { UploadQueue } from '../../src/scrape/upload-queue.js';
 import { openLog } from '../../src/system/log.js';
@@ -51,6 +53,33 @@ describe('targets', () => {
   ])('explains a bad file (%#)', (content, message) =>
     expect(() => read([fileWith(content)])).toThrow(message),
   );
+});
+
+it("gives each target the same place in every round, whatever the apps' order", async () => {
+  const starts = [];
+  const schedule = vi.spyOn(TargetScraper.prototype, 'schedule').mockImplementation(function (delay) {
+    starts.push([this.target.instance, delay]);
+  });
+  vi.useFakeTimers();
+  const scraper = new Scraper({
+    capturing: {},
+    kinds: ['cpu'],
+    sampleSize: 0,
+    frequencyMillis: 800,
+    metrics: new Registry(),
+  });
+  try {
+    scraper.setTargets(argumentTargets(['a=h:1', 'b=h:2', 'a=h:3', 'b=h:4'])());
+    scraper.start();
+    const first = Object.fromEntries(starts.splice(0));
+    vi.advanceTimersByTime(800);
+    expect(first).toEqual({ 'h:1': 0, 'h:2': 200, 'h:3': 400, 'h:4': 600 });
+    expect(Object.fromEntries(starts)).toEqual(first);
+  } finally {
+    await scraper.stop();
+    vi.useRealTimers();
+    schedule.mockRestore();
+  }
 });
 
 it('holds the newest profiles, up to its size, while delivery fails', async () => {

@@ -45,7 +45,7 @@ export const decodeStored = (gzipped: Uint8Array, decoder = new PprofDecoder()):
 export class BlockReader {
   /** For each object, the reads that cover the parts that are expected. */
   private readonly reads = new Map<string, [start: number, end: number][]>();
-  private readonly recent = new RecentCache<string, Uint8Array>(8 * MAX_READ);
+  private readonly recent = new RecentCache<string, Uint8Array>(4 * MAX_READ);
 
   constructor(
     private readonly objects: Objects,

@@ -90,11 +90,18 @@ function cut(block: Block, { from, to }: Slice, stepOf: (time: number) => number
     return [{ count, first, last, facts, block }];
   const entries = unpackEntries(block.entries as Uint8Array);
   const inside = [...entries.keys()].filter((at) => entries[at].time >= from && entries[at].time < to);
-  return [...groupBy(inside, (at) => stepOf(entries[at].time)).values()].map((positions) => ({
-    ...addSummaries(positions.map((at) => summaryOf(entries[at]))),
-    block,
-    positions,
-  }));
+  // A long timeline has tens of thousands of these. A spread, or a list that was pushed to, takes more memory.
+  return [...groupBy(inside, (at) => stepOf(entries[at].time)).values()].map((positions) => {
+    const sum = addSummaries(positions.map((at) => summaryOf(entries[at])));
+    return {
+      count: sum.count,
+      first: sum.first,
+      last: sum.last,
+      facts: sum.facts,
+      block,
+      positions: positions.slice(),
+    };
+  });
 }
 
 /** A plan is either cut into steps, which no piece crosses, or may use whole days' roll-ups, which have no sample labels. */
