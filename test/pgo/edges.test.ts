@@ -147,6 +147,14 @@ describe('a stable release', () => {
     );
   });
 
+  it('gives way to one heavy new call, even with few samples', () => {
+    const rare = (name) =>
+      Object.fromEntries(Array.from({ length: 200 }, (_, at) => [`${name}.${at} 1 p.c`, 1]));
+    const before = edgesFrom({ ...rare('f'), 'p.main 1 p.work': 500 });
+    const after = edgesFrom({ ...rare('g'), 'p.main 1 p.work': 444, 'p.main 2 p.audit': 56 });
+    expect(describeChange(before, after, 0.03).reason).toBe('7.0% of the weight is newly hot');
+  });
+
   it('gives way to a profile with far more samples', () => {
     expect(describeChange(sampleWindow(300), sampleWindow(30_000), 0.03).reason).toContain('newly hot');
   });

@@ -77,18 +77,26 @@ export interface Movement {
 const DOUBT = 3;
 /** A call that should have been seen this often is not missing by chance. */
 const SURELY_SEEN = 12;
+/** Calls at the edge of the hot set come and go, and they are at most the share that is cold. */
+const COLD_SHARE = 0.01;
 
 /** Both tables' weights must be counts of samples, as those of default.pgo are. */
 export function findMovement(before: EdgeTable, after: EdgeTable): Movement {
   const [oldTotal, newTotal] = [Number(before.total), Number(after.total)];
   if (newTotal === 0) return { heated: 0, cooled: 0, overtaken: 0, winners: [] };
-  const oldHot = hotEdges(before);
-  const [wasHot, isHot] = [oldHot, hotEdges(after)].map(identities);
+  const [oldHot, newHot] = [hotEdges(before), hotEdges(after)];
+  const [wasHot, isHot] = [oldHot, newHot].map(identities);
   const covered = shareOf(weightOf(after.edges.filter((edge) => wasHot.has(identityOf(edge)))), after.total);
   const coverable = shareOf(reliablyHot(after), after.total);
   const error = Math.sqrt((2 * coverable * (1 - coverable)) / newTotal);
   const cooled = oldHot.filter(
     (edge) => !isHot.has(identityOf(edge)) && (Number(edge.weight) * newTotal) / oldTotal >= SURELY_SEEN,
+  );
+
+  // With few samples, one heavy new call is certain long before the sum of all the light ones is.
+  const surelyNew = newHot.filter(
+    (edge) =>
+      !wasHot.has(identityOf(edge)) && Number(edge.weight) * Math.min(1, oldTotal / newTotal) >= SURELY_SEEN,
   );
 
   const oldSites = callsBySite(before);
@@ -104,9 +112,12 @@ export function findMovement(before: EdgeTable, after: EdgeTable): Movement {
       : [];
   });
   return {
-    heated: Math.max(0, coverable - covered - DOUBT * error),
-    // Calls at the edge of the hot set come and go, and they are at most the 1% that is cold.
-    cooled: Math.max(0, shareOf(weightOf(cooled), before.total) - 0.01),
+    heated: Math.max(
+      0,
+      coverable - covered - DOUBT * error,
+      shareOf(weightOf(surelyNew), after.total) - COLD_SHARE,
+    ),
+    cooled: Math.max(0, shareOf(weightOf(cooled), before.total) - COLD_SHARE),
     overtaken: changes.reduce((sum, { gain }) => sum + gain, 0),
     winners: changes.sort((a, b) => b.gain - a.gain).map(({ call }) => call),
   };
