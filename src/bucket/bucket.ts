@@ -67,7 +67,7 @@ export async function listAll(
   return objects;
 }
 
-const DELETES_AT_ONCE = 16;
+export const DELETES_AT_ONCE = 16;
 
 export async function deleteObjects(
   bucket: Pick<Bucket, 'delete' | 'deleteAll'>,

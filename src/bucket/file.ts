@@ -11,6 +11,7 @@ import {
   type Bucket,
   BucketFullError,
   checkKey,
+  DELETES_AT_ONCE,
   type Expected,
   type ObjectInfo,
   type StoredObject,
@@ -24,7 +25,6 @@ const WORK_FOLDER = '.tmp';
 const SIDECAR = '.attrs';
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
 const STATS_AT_ONCE = 64;
-const DELETES_AT_ONCE = 16;
 const MAX_REMEMBERED_FOLDERS = 10_000;
 
 const versionOf = (stats: BigIntStats): string => `${stats.ino}-${stats.mtimeNs}-${stats.size}`;

@@ -7,11 +7,10 @@ import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError, messageOf, UnavailableError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
 import type { Bucket, ByteRange, Expected, ObjectInfo, StoredObject } from './bucket.js';
-import { ABSENT, checkKey } from './bucket.js';
+import { ABSENT, checkKey, DELETES_AT_ONCE } from './bucket.js';
 
 const TRIES = 5;
 const REQUEST_MILLIS = 2 * MINUTE;
-const DELETES_AT_ONCE = 16;
 const PROBE_FOLDER = '_probe/';
 
 export interface Page {
