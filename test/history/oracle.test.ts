@@ -84,7 +84,7 @@ describeWith(['go'], "a query's merge", () => {
       fc.array(upload, { minLength: 10, maxLength: 50, size: 'max' }),
       fc.array(query, { minLength: 6, maxLength: 6 }),
     );
-    for (const [uploads, queries] of fc.sample(scenario, { numRuns: 10, unbiased: true })) {
+    for (const [uploads, queries] of fc.sample(scenario, { numRuns: 25, unbiased: true })) {
       let store = await openStore();
       const ask = async (sent) => {
         for (const { selector, range, dropLabels } of queries) {
@@ -134,7 +134,7 @@ describeWith(['go'], "a query's merge", () => {
     for (const { merged } of cases.filter(({ inputs }) => inputs.length === 0))
       expect(merged).toBeUndefined();
     const asked = cases.filter(({ inputs }) => inputs.length > 0);
-    expect(asked.length).toBeGreaterThan(100);
+    expect(asked.length).toBeGreaterThan(250);
     askOracle(asked.map(({ inputs }) => ({ inputs, merge: true }))).forEach(({ profile }, at) => {
       const { merged, isWhole } = asked[at];
       const expected = decodeProfile(profile);

@@ -30,7 +30,7 @@ it('counts every acknowledged upload exactly once through kill -9 at random mome
     }
   };
   const senders = Array.from({ length: 6 }, send);
-  for (const delay of fc.sample(fc.nat(700), { numRuns: 6, unbiased: true })) {
+  for (const delay of fc.sample(fc.nat(700), { numRuns: 8, unbiased: true })) {
     const { logs } = server;
     await eventually(() => expect(logs.some(({ msg }) => msg === 'merged into default.pgo')).toBe(true));
     await setTimeout(delay);
