@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { encodeProfile } from '../profile/encode.js';
 import type { Profile } from '../profile/model.js';
@@ -25,7 +25,7 @@ export type PprofHandler = (
 
 const MAX_SECONDS = 600;
 const MAX_CAPTURES_AT_ONCE = 4;
-const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
+const digestOf = (text: string): Buffer => hash('sha256', text, 'buffer');
 
 function indexPage(folder: string, token: string | null): string {
   const link = (name: string, text: string, query: Record<string, string> = {}): string => {

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import { bearerHeader } from '../system/credentials.js';
-import { explainNetworkError, parseHttpUrl, readReply } from '../system/http.js';
+import { explainNetworkError, parseHttpUrl, readReply, USUAL_API_URL } from '../system/http.js';
 import { backoffMillis, withTimeLimit } from '../system/pacing.js';
 import { KiB, MiB } from '../text/bytes.js';
 import { SECOND } from '../text/duration.js';
@@ -52,9 +52,7 @@ export function pushTo(
   { app, instance, labels }: Identity,
   report: Reporter,
 ): Destination {
-  const { url, headers: credentials } = parseHttpUrl(
-    address || process.env.HOTEDGE_API_URL || 'http://localhost:8080',
-  );
+  const { url, headers: credentials } = parseHttpUrl(address || process.env.HOTEDGE_API_URL || USUAL_API_URL);
   const base = redactUrl(url).replace(/\/+$/, '');
   const shared = { ...credentials, ...(token && bearerHeader(token)) };
   const call = (path: string, body?: Uint8Array, headers = {}): Promise<{ status: number; text: string }> =>

@@ -5,6 +5,7 @@ import {
   type ListBlobsHierarchySegmentResponse,
   StorageSharedKeyCredential,
 } from '@azure/storage-blob';
+import { isGoTrue } from '../system/driver-url.js';
 import { codeOf, InputError } from '../text/errors.js';
 import type { ObjectInfo } from './bucket.js';
 import { ABSENT } from './bucket.js';
@@ -31,8 +32,7 @@ function openService(url: URL): BlobServiceClient {
     setting('domain', 'DOMAIN'),
     setting('protocol', 'PROTOCOL'),
   ];
-  const isOn = (parameter: string, name: string): boolean =>
-    /^(1|t|true)$/i.test(setting(parameter, name) ?? '');
+  const isOn = (parameter: string, name: string): boolean => isGoTrue(setting(parameter, name));
   const isEmulator = isOn('localemu', 'IS_LOCAL_EMULATOR') || /^(localhost|127\.0\.0\.1)\b/.test(domain);
   const address = `${protocol}://${isEmulator ? `${domain}/${account}` : isOn('cdn', 'IS_CDN') ? domain : `${account}.${domain}`}`;
   if (key) return new BlobServiceClient(address, new StorageSharedKeyCredential(account, key), OPTIONS);

@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { type BigIntStats, closeSync, constants, existsSync, fstatSync } from 'node:fs';
 import { access, link, mkdir, opendir, readdir, rename, rm, stat, statfs, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
@@ -164,7 +164,7 @@ class FileBucket implements Bucket {
     prepare?: (file: string) => Promise<void>,
   ): Promise<boolean> {
     const prepared = join(this.work, randomUUID());
-    const lock = join(this.work, `${createHash('sha256').update(key).digest('hex')}.lock`);
+    const lock = join(this.work, `${hash('sha256', key)}.lock`);
     try {
       const unlocked = await prepareTicket(prepared);
       await prepare?.(join(unlocked, 'object'));

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { type FileMetadata, Storage } from '@google-cloud/storage';
 import { isSwitchedOn } from '../system/driver-url.js';
 import { MINUTE } from '../text/duration.js';
@@ -56,7 +56,7 @@ export function gcsDriver(url: URL): StoreDriver {
       // Its own check deletes an object that fails it, which might by then be another writer's. The server checks this.
       const metadata = {
         contentType: 'application/octet-stream',
-        md5Hash: createHash('md5').update(bytes).digest('base64'),
+        md5Hash: hash('md5', bytes, 'base64'),
       };
       await file.save(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), {
         resumable: false,

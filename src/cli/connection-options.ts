@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Connection, ConnectionOptions } from '../client/connection.js';
 import { readSettingsText } from '../system/files.js';
+import { USUAL_API_URL } from '../system/http.js';
 import { durationOption } from './options.js';
 
 export interface ConnectionFlags {
@@ -16,7 +17,7 @@ export const CONNECTION_VARIABLES = ['apiUrl', 'token', 'tlsCa', 'apiTimeout', '
 /** The flags of every command that talks to a server. */
 export function addConnectionOptions(command: Command): Command {
   return command
-    .option('-u, --api-url <url>', 'the address of the server', 'http://localhost:8080')
+    .option('-u, --api-url <url>', 'the address of the server', USUAL_API_URL)
     .option('--token <token>', 'a token for the server; HOTEDGE_TOKEN keeps it out of process lists')
     .option('--tls-ca <file>', "the certificate of the authority that signed the server's")
     .addOption(

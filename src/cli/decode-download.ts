@@ -1,11 +1,12 @@
 import { decodeProfile } from '../profile/decode.js';
+import { UNLIMITED } from '../profile/limits.js';
 import type { Profile } from '../profile/model.js';
 import { blame } from '../text/errors.js';
 
 /** A proxy's login page must not replace a good file. */
 export function decodeDownload(bytes: Uint8Array): Profile {
   try {
-    return decodeProfile(bytes, { maxBytes: Number.POSITIVE_INFINITY });
+    return decodeProfile(bytes, UNLIMITED);
   } catch (error) {
     throw blame("the server's reply was not saved", error);
   }

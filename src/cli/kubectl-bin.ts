@@ -1,14 +1,15 @@
 #!/usr/bin/env node
 // `kubectl hotedge`: hotedge's capture, get and upload, under kubectl's and kube-profefe's flags.
 import { Argument, Command, Option } from 'commander';
-import type { Matcher } from '../history/history.js';
 import type { Kind } from '../history/kinds.js';
 import { KINDS } from '../history/kinds.js';
 import { storedLabelName } from '../history/labels.js';
-import { formatSelector, parseSelector } from '../history/selector.js';
+import { exactSelector, formatSelector, parseSelector } from '../history/selector.js';
 import type { KubeOverrides } from '../scrape/kube/config.js';
+import { USUAL_API_URL } from '../system/http.js';
 import { VERSION } from '../system/version.js';
 import { MINUTE } from '../text/duration.js';
+import { definedLabels } from '../text/labels.js';
 import type { PodFlags } from './capture-targets.js';
 import { addPodOptions } from './capture-targets.js';
 import { addCaptureOptions, type CaptureFlags, captureAll } from './commands/capture.js';
@@ -67,7 +68,7 @@ function translated<Flags>(
   flags: Flags & PluginFlags,
 ): Flags & ConnectionFlags & { app?: string; type?: Kind } {
   const { HOTEDGE_API_URL, HOTEDGE_TOKEN } = process.env;
-  const apiUrl = flags.apiUrl || flags.profefeHostport || HOTEDGE_API_URL || 'http://localhost:8080';
+  const apiUrl = flags.apiUrl || flags.profefeHostport || HOTEDGE_API_URL || USUAL_API_URL;
   return {
     type: flags.profileType,
     ...flags,
@@ -79,9 +80,7 @@ function translated<Flags>(
 }
 
 function selectorOf({ service, namespace, selector }: PluginFlags, given = ''): string {
-  const own = Object.entries({ app: service, namespace }).flatMap(([name, value]): Matcher[] =>
-    value ? [{ name, op: '=', value }] : [],
-  );
+  const own = exactSelector(definedLabels({ app: service, namespace }));
   const labels = parseSelector(selector?.replaceAll('==', '=') ?? '').map((matcher) => ({
     ...matcher,
     name: storedLabelName(matcher.name),

@@ -6,8 +6,9 @@ import type { Profile } from '../profile/model.js';
 import { unnamedAddresses } from '../profile/symbols.js';
 import { SECOND } from '../text/duration.js';
 import { blame, InputError } from '../text/errors.js';
+import { plural } from '../text/plural.js';
 import { redactUrl } from '../text/printable.js';
-import { plural, printWarning, progressBar } from './terminal.js';
+import { printWarning, progressBar } from './terminal.js';
 
 const REDRAW_MILLIS = 200;
 

@@ -69,3 +69,12 @@ export function intervalOption(flags: string, help: string, fallback?: string): 
   };
   return parsedOption(flags, help, parse, fallback);
 }
+
+/** Numbers above zero, separated by commas. `remedy` is the refusal of anything else. */
+export function numbersOption(flags: string, help: string, remedy: string): Option {
+  return parsedOption(flags, help, (text) => {
+    const numbers = text.split(',').map(Number);
+    if (numbers.every((number) => number > 0 && Number.isFinite(number))) return numbers;
+    throw new InputError(remedy);
+  });
+}

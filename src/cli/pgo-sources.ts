@@ -6,8 +6,7 @@ import { callForBytes, callForJson } from '../client/calls.js';
 import { ApiError, type Connection } from '../client/connection.js';
 import { downloadProfile } from '../client/pgo.js';
 import { readProfile } from '../formats/read-profile.js';
-import type { Matcher } from '../history/history.js';
-import { formatSelector, parseSelector } from '../history/selector.js';
+import { exactSelector, formatSelector, parseSelector } from '../history/selector.js';
 import { weighTables, withoutInlining } from '../pgo/edges/adjust.js';
 import { type EdgeTable, fewSamplesWarning, findEdges } from '../pgo/edges/table.js';
 import { ProfileBuilder } from '../profile/builder.js';
@@ -18,7 +17,7 @@ import { blame, InputError } from '../text/errors.js';
 import { compileRegex, type Pattern } from '../text/regex.js';
 import { type ConnectionFlags, withConnection } from './connection-options.js';
 import { decodeDownload } from './decode-download.js';
-import { countOption, parsedOption } from './options.js';
+import { countOption, numbersOption, parsedOption } from './options.js';
 import { timeOption } from './query-options.js';
 import { isSelector, loadSources } from './sources.js';
 import { printWarning } from './terminal.js';
@@ -36,12 +35,6 @@ export interface PgoInputFlags extends ConnectionFlags {
   readonly busiest?: number;
   readonly weights?: number[];
   readonly noInline?: Pattern;
-}
-
-function parseWeights(text: string): number[] {
-  const weights = text.split(',').map(Number);
-  if (weights.every((weight) => weight > 0 && Number.isFinite(weight))) return weights;
-  throw new InputError('give a number above 0 for each source, as in 3,1');
 }
 
 export function addPgoInputOptions(command: Command): Command {
@@ -63,10 +56,10 @@ export function addPgoInputOptions(command: Command): Command {
       countOption('--busiest <count>', 'only the profiles that used the most cores', undefined, 10_000),
     )
     .addOption(
-      parsedOption(
+      numbersOption(
         '--weights <numbers>',
         "each source's share, however long it was profiled, as in 3,1",
-        parseWeights,
+        'give a number above 0 for each source, as in 3,1',
       ),
     )
     .addOption(noInline)
@@ -86,9 +79,7 @@ async function newestBuilds(
   if (empty) throw new ApiError(empty.message, 404);
   const builds = apps.flatMap(({ name, versions }) =>
     versions.slice(0, count).map(({ version = '', commit = '' }) => {
-      const matchers = Object.entries({ app: name, version, commit }).map(
-        ([name, value]): Matcher => ({ name, op: '=', value }),
-      );
+      const matchers = exactSelector({ app: name, version, commit });
       return formatSelector([...parseSelector(query.selector), ...matchers]);
     }),
   );

@@ -7,6 +7,7 @@ import { NO_TRIMMING, type Trimming, USUAL_TRIMMING } from '../reports/graph.js'
 import { pairViews, subtractBase, type ViewPair } from '../reports/subtract.js';
 import { applyFilters, type Filters, makeView, type View } from '../reports/view.js';
 import { InputError } from '../text/errors.js';
+import { parseShare } from '../text/share.js';
 import { countOption, parsedOption } from './options.js';
 import { timeOption } from './query-options.js';
 import { addSourceOptions, loadBase, loadSources, type SourceFlags } from './sources.js';
@@ -120,8 +121,9 @@ export interface TrimFlags {
 
 export function addTrimOptions(command: Command, defaultCount: number): Command {
   const fraction = (text: string): number => {
-    if (text.trim() !== '' && Number(text) >= 0 && Number(text) <= 1) return Number(text);
-    throw new InputError('it must be from 0 to 1, as in 0.01 for 1%');
+    const share = text.endsWith('%') ? parseShare(text) : Number(text);
+    if (text.trim() !== '' && share >= 0 && share <= 1) return share;
+    throw new InputError('it must be from 0 to 1, as in 0.01, or a percentage, as in 1%');
   };
   const fallback = defaultCount > 0 ? ` (default: ${defaultCount})` : '';
   return command

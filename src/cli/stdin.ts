@@ -1,4 +1,4 @@
-import { RAISE_SIZE_LIMIT } from '../formats/read-profile.js';
+import { RAISE_SIZE_LIMIT } from '../profile/limits.js';
 import { readReply } from '../system/http.js';
 import { formatBytes } from '../text/bytes.js';
 import { InputError, LimitError } from '../text/errors.js';

@@ -18,10 +18,6 @@ export function printNote(message: string): void {
   process.stderr.write(`${printable(message)}\n`);
 }
 
-export function plural(count: number | bigint, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${Number(count) === 1 ? '' : 's'}`;
-}
-
 /** Columns padded to their widest cell. */
 export function formatTable(rows: readonly (readonly string[])[]): string {
   const cells = rows.map((row) => row.map(printable));

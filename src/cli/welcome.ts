@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import type { Target } from '../scrape/target.js';
 import { formatDuration } from '../text/duration.js';
+import { plural } from '../text/plural.js';
 import { printable, redactUrl } from '../text/printable.js';
 import type { ScraperFlags } from './components/scraper.js';
-import { plural } from './terminal.js';
 
 const TARGETS_SHOWN = 8;
 

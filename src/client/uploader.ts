@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Labels } from '../history/history.js';
-import { detectKind, isTrace, type Kind } from '../history/kinds.js';
+import { detectKind, type Kind } from '../history/kinds.js';
 import { checkAppName } from '../pgo/app-name.js';
 import { decodeProfile } from '../profile/decode.js';
+import { isTrace } from '../profile/not-pprof.js';
 import { MINUTE } from '../text/duration.js';
 import { InputError } from '../text/errors.js';
 import type { Reply } from './api/routes.js';

@@ -1,6 +1,7 @@
 // What GODEBUG=allocfreetrace=1 printed before Go 1.23: each allocation and each free, with a stack.
 import type { LocationIndex, Profile } from '../profile/model.js';
 import { StackReader } from './goroutine-stack.js';
+import { objectsAndSpace } from './legacy/headers.js';
 import { parseInteger } from './lines.js';
 import { type ImportedFrame, StackCollector } from './stack-collector.js';
 
@@ -30,10 +31,7 @@ export function parseAllocTrace(lines: readonly string[]): Profile {
     live.set(address, { values, size });
   });
   const collector = new StackCollector({
-    sampleTypes: ['alloc', 'inuse'].flatMap((when) => [
-      { type: `${when}_objects`, unit: 'count' },
-      { type: `${when}_space`, unit: 'bytes' },
-    ]),
+    sampleTypes: ['alloc_', 'inuse_'].flatMap(objectsAndSpace),
     periodType: { type: 'space', unit: 'bytes' },
     period: 1n,
   });

@@ -1,5 +1,5 @@
 // The text of goroutine?debug=2, a panic or SIGQUIT. Its hexadecimal words are arguments, so frames go by name.
-import type { LabelInput } from '../profile/builder.js';
+import type { Integer, LabelInput } from '../profile/builder.js';
 import type { Profile } from '../profile/model.js';
 import { parseGoLabels } from './go-labels.js';
 import { type DumpStack, StackReader } from './goroutine-stack.js';
@@ -107,6 +107,15 @@ export function* readGoroutines(lines: readonly string[]): Generator<Goroutine> 
   }
 }
 
+/** What to say of the goroutines that lack frames, and of the first id that came twice. */
+export function dumpWarnings(damaged: readonly Integer[], repeated: Integer | undefined): string[] {
+  const others = damaged.length > 1 ? ` and ${damaged.length - 1} more` : '';
+  return [
+    damaged.length > 0 && `frames are missing from goroutine ${damaged[0]}${others}; kept the rest`,
+    repeated && `goroutine ${repeated} appears twice: the text holds several dumps, which were added up`,
+  ].filter((warning) => typeof warning === 'string');
+}
+
 /** One sample for each goroutine, with its id, state, wait and creator as `go::goroutine…` labels. */
 export function parseGoroutineDump(
   lines: readonly string[],
@@ -135,14 +144,6 @@ export function parseGoroutineDump(
     if (id !== 0n && ids.has(String(id))) repeated ??= id;
     ids.add(String(id));
   }
-  if (damaged.length > 0) {
-    const others = damaged.length > 1 ? ` and ${damaged.length - 1} more` : '';
-    options.onWarning?.(`frames are missing from goroutine ${damaged[0]}${others}; kept the rest`);
-  }
-  if (repeated !== undefined) {
-    options.onWarning?.(
-      `goroutine ${repeated} appears twice: the text holds several dumps, which were added up`,
-    );
-  }
+  for (const warning of dumpWarnings(damaged, repeated)) options.onWarning?.(warning);
   return collector.build();
 }

@@ -7,7 +7,24 @@ import { checkImportLimit } from './limits.js';
 const COLOUR = /\x1b\[[0-9;]{0,32}m/g;
 const MAX_PREFIX_LENGTH = 400;
 
-export function readText(bytes: Uint8Array): string {
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these mark binary data
+export const BINARY = /[\x00-\x08\x0e-\x1a]/;
+/** A pprof has control bytes among its first few, and an execution trace in its header. */
+const SNIFF_BYTES = 512;
+
+/** A log that was truncated while it was open, as logrotate does, starts with zeros. UTF-16 may start with one. */
+function withoutLeadingZeros(bytes: Uint8Array): Uint8Array {
+  if (bytes[0] !== 0 || bytes[1] !== 0) return bytes;
+  let start = 2;
+  while (bytes[start] === 0) start++;
+  return start < bytes.length ? bytes.subarray(start) : bytes;
+}
+
+export const isText = (content: Uint8Array): boolean =>
+  !BINARY.test(decodeText(withoutLeadingZeros(content).subarray(0, SNIFF_BYTES)));
+
+export function readText(content: Uint8Array): string {
+  const bytes = withoutLeadingZeros(content);
   checkImportLimit('bytes of text', bytes.length);
   return decodeText(bytes);
 }

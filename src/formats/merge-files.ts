@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { PprofDecoder } from '../profile/decode.js';
-import { MAX_PROFILE_BYTES } from '../profile/limits.js';
+import { MAX_PROFILE_BYTES, RAISE_SIZE_LIMIT } from '../profile/limits.js';
 import { ProfileMerger } from '../profile/merge.js';
 import type { Profile } from '../profile/model.js';
 import { readLimitedFile } from '../system/files.js';
@@ -11,7 +11,7 @@ import { MiB } from '../text/bytes.js';
 import { blame } from '../text/errors.js';
 import type { ImportOptions } from './import-options.js';
 import type { ProfileFile } from './list-files.js';
-import { RAISE_SIZE_LIMIT, readProfile } from './read-profile.js';
+import { readProfile } from './read-profile.js';
 
 /** A thread takes about as long to start and warm up as this much compressed input takes to merge. */
 const MIN_BYTES_PER_THREAD = 24 * MiB;

@@ -1,6 +1,5 @@
 import { ProfileError } from '../profile/errors.js';
 import type { Profile } from '../profile/model.js';
-import { decodeText } from '../text/decode.js';
 import { ALLOC_TRACE_HEADER, parseAllocTrace } from './alloc-trace.js';
 import { isFolded, parseFolded } from './folded.js';
 import { GOROUTINE_HEADER, parseGoroutineDump } from './goroutine-dump.js';
@@ -11,7 +10,7 @@ import { COUNT_HEADER, parseCountText } from './legacy/count.js';
 import { HEAP_HEADER, parseHeapText } from './legacy/heap.js';
 import { isJavaText, JAVA_HEAP_HEADER, parseJavaText } from './legacy/java.js';
 import { parseThreadsText, THREADS_HEADER } from './legacy/threads.js';
-import { lineError, readText, splitLines, stripLogPrefix } from './lines.js';
+import { BINARY, isText, lineError, readText, splitLines, stripLogPrefix } from './lines.js';
 import { holdsTracebacks, parseTracebackLines } from './tracebacks.js';
 
 interface HeadedFormat {
@@ -39,8 +38,6 @@ const HEADED_FORMATS: readonly HeadedFormat[] = [
 /** Every header holds one of these, and looking for them is much quicker than trying each header. */
 const HEADER_HINT = / profile:|--- |goroutine |trace(?:alloc|free)\(/;
 const MARKUP = /^\s*<(?:!doctype|!--|\?xml|(?:html|head|body|title|h1|div|p|pre)[\s>])/i;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these mark binary data
-const BINARY = /[\x00-\x08\x0e-\x1a]/;
 const GO_FRAME = /\.(?:go|s):\d+ \+0x[0-9a-f]/;
 
 /** Chat tools and web pages turn spaces into no-break ones, which Go's own output never has. */
@@ -99,20 +96,9 @@ export function parseText(text: string, options: ImportOptions): Profile | undef
   return holdsTracebacks(lines) ? parseTracebackLines(lines) : undefined;
 }
 
-/** A pprof has control bytes among its first few, and an execution trace in its header. */
-const SNIFF_BYTES = 512;
-
-export const isText = (content: Uint8Array): boolean =>
-  !BINARY.test(decodeText(content.subarray(0, SNIFF_BYTES)));
-
 /** The lines of a log, with those in JSON unwrapped; or nothing, if it is not text. */
 export function readLogLines(content: Uint8Array): string[] | undefined {
-  // A log that was truncated while it was open, as logrotate does, starts with zeros. UTF-16 may start with one.
-  const log =
-    content[1] === 0 && content[0] === 0
-      ? content.subarray(Math.max(0, content.findIndex(Boolean)))
-      : content;
-  if (!isText(log)) return undefined;
-  const text = readText(log);
+  if (!isText(content)) return undefined;
+  const text = readText(content);
   return withPlainSpaces(unwrapJsonLog(splitLines(text)), text);
 }

@@ -5,8 +5,8 @@ import { explainNotPprof } from '../profile/not-pprof.js';
 import { InputError } from '../text/errors.js';
 import type { ImportOptions } from './import-options.js';
 import { parseBinaryCpu } from './legacy/binary-cpu.js';
-import { readText } from './lines.js';
-import { isText, parseText, warnIfGarbled } from './parse-text.js';
+import { isText, readText } from './lines.js';
+import { parseText, warnIfGarbled } from './parse-text.js';
 
 export interface ParseOptions extends DecompressOptions, ImportOptions {}
 

@@ -4,8 +4,6 @@ import type { Profile } from '../profile/model.js';
 import { blame } from '../text/errors.js';
 import type { ParseOptions } from './parse.js';
 
-export const RAISE_SIZE_LIMIT = 'if it is genuine, raise --max-profile-size';
-
 /**
  * As `parseProfile`, with `name` before each error and warning. The other formats' code is loaded only
  * once something proves not to be pprof, which keeps it out of most commands' start-up time.

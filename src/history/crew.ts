@@ -1,6 +1,6 @@
 import { type Bucket, BucketFullError } from '../bucket/bucket.js';
 import type { Log } from '../system/log.js';
-import type { Call } from '../system/remote.js';
+import type { Call } from '../system/thread-calls.js';
 import { SECOND } from '../text/duration.js';
 import { messageOf, UnavailableError } from '../text/errors.js';
 import { CorruptCatalogError } from './catalog/errors.js';

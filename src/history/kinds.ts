@@ -72,8 +72,3 @@ export function detectKind(profile: Profile, stated?: Kind): Kind {
       `send it as ${possible.join(' or ')}, or check where it was taken from`,
   );
 }
-
-/** Whether decompressed bytes are a Go execution trace. */
-export function isTrace(content: Uint8Array): boolean {
-  return /^go 1\.\d+ trace\0/.test(String.fromCharCode(...content.subarray(0, 16)));
-}

@@ -3,7 +3,8 @@ import type { Build } from '../analysis/gate/gate.js';
 import { MAX_SNAPSHOTS, thinned } from '../analysis/leaks.js';
 import { groupBy } from '../system/group-by.js';
 import { DAY, HOUR } from '../text/duration.js';
-import type { Labels, Matcher, Selector, Slice } from './history.js';
+import type { Labels, Selector, Slice } from './history.js';
+import { exactSelector } from './selector.js';
 
 /** A gate reads the newest of each side, from this far back. */
 export const GATE_RANGE = 7 * DAY;
@@ -23,7 +24,7 @@ export function sliceOfProfile(
   { time, labels }: Listed,
   selector: Selector,
 ): Pick<Slice, 'selector' | 'from' | 'to'> {
-  const own = Object.entries(labels).map(([name, value]): Matcher => ({ name, op: '=', value }));
+  const own = exactSelector(labels);
   return {
     selector: [...own, ...selector.filter(({ name }) => !Object.hasOwn(labels, name))],
     from: time,

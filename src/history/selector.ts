@@ -71,6 +71,10 @@ export function parseSelector(text: string): Selector {
   return take(/$/y) === undefined ? fail('to end') : matchers;
 }
 
+/** The selector that asks for each of these values. */
+export const exactSelector = (labels: Labels): Selector =>
+  Object.entries(labels).map(([name, value]) => ({ name, op: '=', value }));
+
 /** Writes a selector as `parseSelector` reads it. */
 export function formatSelector(selector: Selector): string {
   const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;

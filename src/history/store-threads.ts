@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import type { ByteRange, Expected } from '../bucket/bucket.js';
 import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
 import { withTimeLimit } from '../system/pacing.js';
-import { type Call, connect } from '../system/remote.js';
+import { type Call, connect } from '../system/thread-calls.js';
 import { THREAD_LIMITS } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { CorruptCatalogError } from './catalog/errors.js';

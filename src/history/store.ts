@@ -2,7 +2,7 @@ import type { Registry } from 'prom-client';
 import type { Bucket } from '../bucket/bucket.js';
 import type { Log } from '../system/log.js';
 import { sleep } from '../system/pacing.js';
-import type { Call } from '../system/remote.js';
+import type { Call } from '../system/thread-calls.js';
 import { outputOf } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { messageOf, UnavailableError } from '../text/errors.js';

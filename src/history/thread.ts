@@ -2,7 +2,7 @@
 
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { RecentCache } from '../system/recent.js';
-import { connect } from '../system/remote.js';
+import { connect } from '../system/thread-calls.js';
 import runCall from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { isPostgresUrl, openDatabase } from './catalog/database.js';

@@ -16,6 +16,7 @@ import { encodeProfile, encodeUncompressed } from '../profile/encode.js';
 import { ProfileError } from '../profile/errors.js';
 import { filterByName } from '../profile/filter-names.js';
 import { filterByTag } from '../profile/filter-tags.js';
+import { UNLIMITED } from '../profile/limits.js';
 import { ProfileMerger } from '../profile/merge.js';
 import { type Mapping as MappingRow, NO_MAPPING, type Profile as Tables } from '../profile/model.js';
 import { pruneProfile, removeUninteresting } from '../profile/prune.js';
@@ -154,9 +155,7 @@ export class Profile {
 
   /** An equal profile that shares no memory with this one. */
   copy(): Profile {
-    return new Profile(
-      decodeProfile(encodeUncompressed(this.#tables), { maxBytes: Number.POSITIVE_INFINITY }),
-    );
+    return new Profile(decodeProfile(encodeUncompressed(this.#tables), UNLIMITED));
   }
 
   /** Removes the outermost function that matches `drop` and not `keep` from each stack, with all that it calls. */

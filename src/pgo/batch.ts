@@ -1,9 +1,10 @@
 import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
+import { UNLIMITED } from '../profile/limits.js';
 import { mapConcurrently } from '../system/pacing.js';
 import { MiB } from '../text/bytes.js';
 import { commitPack, READS_AT_ONCE, type SumSettings } from './commit.js';
 import { finishDeleting } from './delete-app.js';
-import { packUploadsTask, UNLIMITED, type Upload } from './fold.js';
+import { packUploadsTask, type Upload } from './fold.js';
 import { publishedKey, rejectedFolder, stagingFolder } from './keys.js';
 import {
   commitLedger,

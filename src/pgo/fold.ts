@@ -4,6 +4,7 @@ import { decodeProfile, PprofDecoder } from '../profile/decode.js';
 import { decompress } from '../profile/decompress.js';
 import { encodeProfile } from '../profile/encode.js';
 import { checkedInt64 } from '../profile/int64.js';
+import { UNLIMITED } from '../profile/limits.js';
 import { ProfileMerger } from '../profile/merge.js';
 import type { Profile } from '../profile/model.js';
 import { totalValues } from '../profile/totals.js';
@@ -14,8 +15,6 @@ import { InputError } from '../text/errors.js';
 import { CPU_HEADER, hasNegativeValues, toPgoInput } from './cpu-profile.js';
 import { decodePack, encodePack, type Pack, type PackedUpload } from './pack.js';
 
-/** Our own sum may outgrow the limit on uploads. */
-export const UNLIMITED = { maxBytes: Number.POSITIVE_INFINITY };
 /** Past this many frames, compressing the sum well would hold up the next batch. */
 const LARGE_SUM_FRAMES = 2 * MiB;
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { checkedString, readJsonFile } from '../system/json-file.js';
+import { checkedString, readJsonFile } from '../system/settings-file.js';
 import { compileRegex } from '../text/regex.js';
 import { checkAppName } from './app-name.js';
 

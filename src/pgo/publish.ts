@@ -1,11 +1,11 @@
 import { ABSENT, type Bucket } from '../bucket/bucket.js';
 import { decodeProfile } from '../profile/decode.js';
 import { encodeProfile } from '../profile/encode.js';
+import { UNLIMITED } from '../profile/limits.js';
 import { compactProfile } from '../profile/merge.js';
 import { pruneProfile } from '../profile/prune.js';
 import { defineTask, type Threads } from '../system/threads.js';
 import { compileRegex } from '../text/regex.js';
-import { UNLIMITED } from './fold.js';
 import { publishedKey } from './keys.js';
 import { LostRace, readLedger, readPart } from './ledger.js';
 import type { PruneRule } from './prune-rules.js';

@@ -1,8 +1,8 @@
-// Stable releases: compact profiles that change only when the compiler's decisions would.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { ABSENT, type Bucket, listAll } from '../bucket/bucket.js';
 import { readRecord, writeRecord } from '../bucket/records.js';
 import { decodeProfile } from '../profile/decode.js';
+import { UNLIMITED } from '../profile/limits.js';
 import { defineTask, type Threads } from '../system/threads.js';
 import { InputError } from '../text/errors.js';
 import { toJson } from '../text/json.js';
@@ -11,7 +11,6 @@ import { compactBytes } from './edges/compact.js';
 import { findDrift, findMovement } from './edges/drift.js';
 import type { WeightedCall } from './edges/explain.js';
 import { type EdgeTable, findEdges, hotEdges } from './edges/table.js';
-import { UNLIMITED } from './fold.js';
 import { publishedKey, releaseIndexKey, releasesFolder } from './keys.js';
 
 const FORMAT_VERSION = 1;
@@ -47,7 +46,7 @@ export interface ReleaseSettings {
 }
 
 export const edgesOfStored = (bytes: Uint8Array): EdgeTable => findEdges(decodeProfile(bytes, UNLIMITED));
-export const digestOf = (bytes: Uint8Array): string => createHash('sha256').update(bytes).digest('hex');
+export const digestOf = (bytes: Uint8Array): string => hash('sha256', bytes);
 
 /** Why `after` should replace `before`, or nothing if it should not. */
 export function describeChange(

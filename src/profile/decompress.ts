@@ -2,7 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import { formatBytes, KiB } from '../text/bytes.js';
 import { codeOf, InputError, LimitError, messageOf } from '../text/errors.js';
 import { ProfileError } from './errors.js';
-import { MAX_PROFILE_BYTES } from './limits.js';
+import { MAX_PROFILE_BYTES, RAISE_SIZE_LIMIT } from './limits.js';
 import { viewOf } from './strings.js';
 import { isZstd, unzstd } from './zstd.js';
 
@@ -70,7 +70,6 @@ function gunzip(bytes: Uint8Array, limit: number): Uint8Array {
 
 function tooLarge(limit: number): LimitError {
   return new LimitError(
-    `the profile is larger than the limit of ${formatBytes(limit)} once decompressed; ` +
-      'if it is genuine, raise --max-profile-size',
+    `the profile is larger than the limit of ${formatBytes(limit)} once decompressed; ${RAISE_SIZE_LIMIT}`,
   );
 }

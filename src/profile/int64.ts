@@ -50,3 +50,8 @@ export function addWords(words: Int32Array, at: number, low: number, high: numbe
   words[at + 1] = highSum;
   return ((highBefore ^ highSum) & (high ^ highSum)) >= 0;
 }
+
+export function isZeroRow(words: Int32Array, start: number, rowWords: number): boolean {
+  for (let at = start; at < start + rowWords; at++) if (words[at] !== 0) return false;
+  return true;
+}

@@ -3,6 +3,9 @@ import { LimitError } from '../text/errors.js';
 
 /** The default limit on a profile's size once decompressed. */
 export const MAX_PROFILE_BYTES = 512 * MiB;
+export const RAISE_SIZE_LIMIT = 'if it is genuine, raise --max-profile-size';
+/** For what hotedge wrote itself. A sum may outgrow the limit, and a stored profile met the limit of its day. */
+export const UNLIMITED = { maxBytes: Number.POSITIVE_INFINITY };
 
 /**
  * Counts that would cost far more memory or time than their bytes suggest. Real profiles stay a

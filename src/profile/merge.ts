@@ -1,7 +1,7 @@
 import { alignValues, combineHeaders } from './align.js';
 import { ProfileError } from './errors.js';
 import { IntList } from './int-list.js';
-import { addWords, int64Column, overflowError, wordsOf } from './int64.js';
+import { addWords, int64Column, isZeroRow, overflowError, wordsOf } from './int64.js';
 import type { Profile, ProfileHeader } from './model.js';
 import { SampleInterner, SKIPPED } from './sample-interner.js';
 
@@ -94,11 +94,6 @@ export class ProfileMerger {
       if (!merged.sampleTypes.some((kept) => kept.type === type)) this.leftOut.add(type);
     }
   }
-}
-
-function isZeroRow(words: Int32Array, start: number, rowWords: number): boolean {
-  for (let at = start; at < start + rowWords; at++) if (words[at] !== 0) return false;
-  return true;
 }
 
 /** Returns false if any sum overflowed. */

@@ -17,7 +17,7 @@ export function explainNotPprof(bytes: Uint8Array): ProfileError | undefined {
       "this is a program, not a profile; leave it out, as Go's profiles hold their own names",
     );
   const head = decodeText(bytes.subarray(0, 512));
-  if (/^go 1\.\d+ trace\0/.test(head)) {
+  if (isTrace(bytes)) {
     return new ProfileError('this is a Go execution trace, not a profile; open it with `go tool trace`');
   }
   // Gzip's first byte survives being read as text, and its second becomes some other character.
@@ -40,4 +40,9 @@ export function explainNotPprof(bytes: Uint8Array): ProfileError | undefined {
     );
   }
   return new ProfileError(`this is text ("${excerpt(head, 80)}"), not a pprof profile; ${HOW_TO_FETCH}`);
+}
+
+/** Whether decompressed bytes are a Go execution trace. */
+export function isTrace(content: Uint8Array): boolean {
+  return /^go 1\.\d+ trace\0/.test(String.fromCharCode(...content.subarray(0, 16)));
 }

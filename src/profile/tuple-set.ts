@@ -32,6 +32,14 @@ export class TupleSet {
     return this.start.length - 1;
   }
 
+  addPair(first: number, second: number): number {
+    const { words } = this;
+    const data = words.reserve(2);
+    data[words.length] = first;
+    data[words.length + 1] = second;
+    return this.commitHashed(words.length + 2, mixHash(mixHash(HASH_SEED, first), second));
+  }
+
   /** Interns the tuple written from `words.length` up to `end`. */
   commit(end: number): number {
     const words = this.words.data;

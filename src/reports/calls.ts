@@ -1,5 +1,6 @@
 import { IntList } from '../profile/int-list.js';
 import { TupleSet } from '../profile/tuple-set.js';
+import { groupBy } from '../system/group-by.js';
 import type { FrameId, Frames } from './frames.js';
 import { meanOf, Tally } from './tally.js';
 import { type View, valueWords } from './view.js';
@@ -39,10 +40,7 @@ export function findCalls(view: View, frames: Frames, kept?: readonly FrameId[])
       const from = callerLevel;
       callerLevel = level;
       if (from < 0 || stack[from] >> 1 === callee) continue;
-      const pair = pairs.words.reserve(2);
-      pair[pairs.words.length] = stack[from] >> 1;
-      pair[pairs.words.length + 1] = callee;
-      const call = pairs.commit(pairs.words.length + 2);
+      const call = pairs.addPair(stack[from] >> 1, callee);
       if (call === flags.length) {
         flags.push(0);
         lastSample.push(-1);
@@ -69,7 +67,5 @@ export function findCalls(view: View, frames: Frames, kept?: readonly FrameId[])
 
 /** The calls of each frame that has any, by one of their ends. */
 export function groupCalls(calls: readonly Call[], end: 'caller' | 'callee'): Map<FrameId, Call[]> {
-  const groups = new Map<FrameId, Call[]>();
-  for (const call of calls) if (!groups.get(call[end])?.push(call)) groups.set(call[end], [call]);
-  return groups;
+  return groupBy(calls, (call) => call[end]);
 }

@@ -54,12 +54,8 @@ function growTree(views: readonly View[], frames: Frames, branchOf: Branch): Tre
     if (!branch) continue;
     const { stack } = frames;
     let node = 0;
-    for (let level = branch.first; level >= 0 && level < depth; level += branch.step) {
-      const pair = pairs.words.reserve(2);
-      pair[pairs.words.length] = node;
-      pair[pairs.words.length + 1] = stack[level] >> 1;
-      node = pairs.commit(pairs.words.length + 2) + 1;
-    }
+    for (let level = branch.first; level >= 0 && level < depth; level += branch.step)
+      node = pairs.addPair(node, stack[level] >> 1) + 1;
     for (let side = 0; side < sums.length; side++) sums[side].self.add(node, words, places[side]);
   }
   for (const { total, self } of sums) {

@@ -9,6 +9,7 @@ import type { Profile, ProfileHeader, ValueType } from '../profile/model.js';
 import { pruneProfile, removeUninteresting } from '../profile/prune.js';
 import { stringReader } from '../profile/strings.js';
 import { blame, InputError } from '../text/errors.js';
+import { magnitude } from '../text/order.js';
 import { excerpt } from '../text/printable.js';
 import { compileRegex, type Pattern } from '../text/regex.js';
 import { meanOf } from './tally.js';
@@ -65,6 +66,16 @@ export function findColumn({ sampleTypes, defaultSampleType }: ProfileHeader, wa
   );
 }
 
+/** The profile, made to open on a sample type if one is named. */
+export function withDefaultType(profile: Profile, wanted: string | undefined): Profile {
+  const { header } = profile;
+  if (!wanted) return profile;
+  return {
+    ...profile,
+    header: { ...header, defaultSampleType: header.sampleTypes[findColumn(header, wanted)].type },
+  };
+}
+
 function parseFilter<T>(filters: Filters, name: FilterName, parse: (text: string) => T): T | undefined {
   try {
     return filters[name] ? parse(filters[name]) : undefined;
@@ -110,13 +121,12 @@ function sumColumn(
   const sums = { all: { sum: 0n, magnitude: 0n }, base: { sum: 0n, magnitude: 0n } };
   for (let sample = 0; sample < samples.count; sample++) {
     const value = samples.values[sample * header.sampleTypes.length + column];
-    const magnitude = value < 0n ? -value : value;
     sums.all.sum += value;
-    sums.all.magnitude += magnitude;
+    sums.all.magnitude += magnitude(value);
     for (let row = samples.labelStart[sample]; row < samples.labelStart[sample + 1]; row++) {
       if (text(labels.key[row]) !== BASE_LABEL || text(labels.text[row]) !== 'true') continue;
       sums.base.sum += value;
-      sums.base.magnitude += magnitude;
+      sums.base.magnitude += magnitude(value);
       break;
     }
   }

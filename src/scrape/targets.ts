@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { checkAppName } from '../pgo/app-name.js';
 import { basicHeader, bearerHeader, readClientTls } from '../system/credentials.js';
 import { parseHttpUrl } from '../system/http.js';
-import { checkedString, readJsonFile } from '../system/json-file.js';
+import { checkedString, readJsonFile, optionalText as text } from '../system/settings-file.js';
 import { parseBytes } from '../text/bytes.js';
 import { blame } from '../text/errors.js';
 import type { Target, TargetSettings } from './target.js';
@@ -14,11 +14,6 @@ import { makeTarget } from './target.js';
 
 /** The targets as they are now. It throws if they cannot be read. */
 export type TargetSource = () => Target[];
-
-const text = z
-  .string()
-  .nullish()
-  .transform((value) => value || undefined);
 
 /** Go's JSON ignores the case of keys, so autopgo's files may have any. */
 const lowerCaseKeys = (entry: unknown): unknown =>

@@ -1,5 +1,4 @@
-// The web page: as routes, and as one file.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -33,7 +32,7 @@ const ICON =
 
 const readAsset = (name: string): Promise<string> =>
   readFile(new URL(`../web/${name}`, import.meta.url), 'utf8');
-const sha256 = (text: string): string => createHash('sha256').update(text).digest('base64');
+const sha256 = (text: string): string => hash('sha256', text, 'base64');
 
 function pageHtml(config: PageConfig, head: string, script: string): string {
   return `<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">

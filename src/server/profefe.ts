@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { History, Labels, MergedSlice, ProfileEntry, Slice } from '../history/history.js';
 import type { Kind } from '../history/kinds.js';
 import { seriesLabels } from '../history/labels.js';
+import { exactSelector } from '../history/selector.js';
 import { decodeProfile } from '../profile/decode.js';
 import { encodeProfile } from '../profile/encode.js';
 import { ProfileMerger } from '../profile/merge.js';
@@ -16,13 +17,12 @@ import { HttpError, type Refusal } from './http-error.js';
 import {
   allTime,
   busyAsUnavailable,
-  clientGone,
   historyOf,
   instanceOf,
   type ProtocolSettings,
-  queryOf,
   splitPairs,
 } from './protocol.js';
+import { clientGone, queryOf } from './request.js';
 
 const TYPES: readonly Kind[] = [
   'cpu',
@@ -74,7 +74,7 @@ function sliceOf(query: URLSearchParams): Slice {
   const labels = seriesLabels(required(query, 'service'), undefined, labelsOf(query));
   const [from, to] = [timeOf(query, 'from'), timeOf(query, 'to')];
   if (from > to) throw new InputError('"from" is after "to"; swap them');
-  const selector = Object.entries(labels).map(([name, value]) => ({ name, op: '=' as const, value }));
+  const selector = exactSelector(labels);
   // Times are shown in whole seconds, and a profile's own time must find it.
   return { selector, kind: typeOf(query), from, to: to + SECOND };
 }

@@ -1,5 +1,3 @@
-// What the routes for other tools' clients have in common.
-import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { History, Labels, Slice } from '../history/history.js';
 import type { Threads } from '../system/threads.js';
 import { DAY } from '../text/duration.js';
@@ -22,18 +20,6 @@ export function historyOf({ history }: ProtocolSettings): History {
 
 /** The end allows for a client whose clock is ahead. */
 export const allTime = (): Pick<Slice, 'from' | 'to'> => ({ from: 0, to: Date.now() + DAY });
-
-export const queryOf = ({ url }: FastifyRequest): URLSearchParams =>
-  new URLSearchParams(url.replace(/^[^?]*/, ''));
-
-/** Aborted when the client goes away before it has its answer. */
-export function clientGone({ raw }: FastifyReply): AbortSignal {
-  const controller = new AbortController();
-  raw.once('close', () => {
-    if (!raw.writableEnded) controller.abort(new HttpError(499, 'the client went away'));
-  });
-  return controller.signal;
-}
 
 export function instanceOf(labels: Labels): string | undefined {
   return labels.instance || labels.pod || labels.hostname || labels.host;

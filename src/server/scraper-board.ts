@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { type Bucket, listAll } from '../bucket/bucket.js';
 import type { Reply } from '../client/api/routes.js';
 import type { Unwritten } from '../client/api/unwritten.js';
@@ -30,7 +30,7 @@ export interface ScraperBoard {
   list(): Promise<ScraperReport[]>;
 }
 
-const keyOf = (name: string): string => FOLDER + createHash('sha256').update(name).digest('hex').slice(0, 32);
+const keyOf = (name: string): string => FOLDER + hash('sha256', name).slice(0, 32);
 
 function parseCheckIn(bytes: Uint8Array): CheckIn | undefined {
   try {

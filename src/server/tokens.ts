@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { readSettingsText } from '../system/files.js';
 import { InputError } from '../text/errors.js';
 
@@ -34,7 +34,7 @@ export function readTokensFile(path: string): Grant[] {
   return grants;
 }
 
-const digestOf = (token: string): Buffer => createHash('sha256').update(token).digest();
+const digestOf = (token: string): Buffer => hash('sha256', token, 'buffer');
 
 /** A function that gives a token's scopes, in a time that does not depend on how nearly it matches. */
 export function scopeFinder(grants: readonly Grant[]): (token: string) => Scope[] {

@@ -27,9 +27,12 @@ export function checkParameters(url: URL, known: readonly string[]): void {
   }
 }
 
+/** As Go's strconv.ParseBool. */
+export const isGoTrue = (text = ''): boolean => /^(1|t|true)$/i.test(text);
+
 /** A parameter with no value is on. */
 export const isSwitchedOn = (url: URL, name: string): boolean =>
-  /^(|1|t|true)$/i.test(url.searchParams.get(name) ?? 'no');
+  url.searchParams.has(name) && isGoTrue(url.searchParams.get(name) || 'true');
 
 export function requiredVariable(name: string, example: string): string {
   const value = process.env[name]?.trim();

@@ -2,6 +2,8 @@ import type { Readable } from 'node:stream';
 import { codeOf, InputError, messageOf } from '../text/errors.js';
 import { excerpt, redactUrl } from '../text/printable.js';
 
+export const USUAL_API_URL = 'http://localhost:8080';
+
 /** A URL as people type it, where `host:port` means http. Its user and password become a header. */
 export function parseHttpUrl(text: string): { url: URL; headers: Record<string, string> } {
   const trimmed = text.trim();

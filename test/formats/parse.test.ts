@@ -124,6 +124,7 @@ describe('text as people save it', () => {
     gzip: (text) => gzipSync(text),
     'a byte-order mark': (text) => `\ufeff${text}`,
     'UTF-16 and CRLF': (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    'the zeros that logrotate leaves': (text) => '\0'.repeat(4096) + text,
     'spaces for tabs': (text) => text.replaceAll('\t', '    '),
     'no last newline': (text) => `\n\n${text.trimEnd()}`,
   };

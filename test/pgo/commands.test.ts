@@ -86,7 +86,8 @@ it('explains, draws, and sets its exit code by drift', async () => {
   expect((await run('pgo', 'explain', 'old')).stdout).toMatch(
     /700 +70.0% +70.0% +p.f \+4 +p.A.do[\s\S]*p.A.do 70.0%, p.B.do 30.0%/,
   );
-  expect((await run('pgo', 'graph', 'new', '--edge-threshold', '50%')).stdout.match(/->/g)).toHaveLength(1);
+  for (const flag of ['--edge-threshold', '--edge-fraction'])
+    expect((await run('pgo', 'graph', 'new', flag, '50%')).stdout.match(/->/g)).toHaveLength(1);
   expect((await run('pgo', 'graph', 'new', '--format', 'svg')).stdout).toContain('p.&quot;&lt;b&gt;');
   const drift = (...args) => run('pgo', 'drift', 'old', ...args);
   expect(await drift('new', '--min-match', '80%')).toMatchObject({

@@ -1,4 +1,3 @@
-import type { Place } from '../../src/analysis/stacks.js';
 import type { Measure } from '../../src/client/api/fields.js';
 import type { Reply } from '../../src/client/api/routes.js';
 import { findUnit } from '../../src/profile/units.js';
@@ -13,8 +12,6 @@ export type Amount = number | string;
 const precise = (value: number): string =>
   Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });
 
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 export const sentence = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** As the command line writes it. */
@@ -78,6 +75,3 @@ export function timeOf(text: string): number {
     return Date.now();
   }
 }
-
-export const fileAndLine = ({ file, line }: Pick<Place, 'file' | 'line'>): string =>
-  file ? `${file.split('/').slice(-2).join('/')}${line ? `:${line}` : ''}` : '';

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact';
 import type { Advice } from '../../src/analysis/advice/advise.js';
 import { placeText } from '../../src/analysis/stacks.js';
+import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { formatShare } from '../../src/text/share.js';
 import type { AppBuild } from '../data/builds.js';
 import { sourceLink } from '../data/builds.js';
-import { fileAndLine } from '../data/format.js';
 import { Outside } from '../parts/states.js';
 
 export function AdviceCard({

@@ -1,11 +1,12 @@
 import type { JSX } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { Reply } from '../../src/client/api/routes.js';
+import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { change, linkWith, useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import { sourceLink } from '../data/builds.js';
 import type { Scale } from '../data/format.js';
-import { describeAmount, fileAndLine, showAmount, showShare } from '../data/format.js';
+import { describeAmount, showAmount, showShare } from '../data/format.js';
 import type { Subject } from '../data/sources.js';
 import { isStored, report } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';

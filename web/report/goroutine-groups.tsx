@@ -4,12 +4,14 @@ import { isStandard, ownPlace } from '../../src/analysis/ownership.js';
 import type { Place } from '../../src/analysis/stacks.js';
 import { placeText } from '../../src/analysis/stacks.js';
 import { sum } from '../../src/analysis/statistics.js';
+import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { groupBy } from '../../src/system/group-by.js';
+import { plural } from '../../src/text/plural.js';
 import { searchTest } from '../../src/text/search.js';
 import { change, useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import { sourceLink } from '../data/builds.js';
-import { counted, fileAndLine, sentence } from '../data/format.js';
+import { sentence } from '../data/format.js';
 import { Outside } from '../parts/states.js';
 import { Search } from './toolbar.js';
 
@@ -74,7 +76,7 @@ export function GoroutineGroups({
         </select>
         <Search result="" />
         <span class="summary grow">
-          <b>{counted(countOf(shown), 'goroutine')}</b> in {counted(shown.length, 'group')}
+          <b>{plural(countOf(shown), 'goroutine')}</b> in {plural(shown.length, 'group')}
           {shown.length > GROUPS_SHOWN && `; the first ${GROUPS_SHOWN} are shown`}
         </span>
       </div>

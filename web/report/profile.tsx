@@ -2,11 +2,12 @@ import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
 import type { Emptiness } from '../../src/client/api/fields.js';
 import { SECOND } from '../../src/text/duration.js';
+import { plural } from '../../src/text/plural.js';
 import { useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import { config } from '../data/config.js';
 import type { Amount, Scale } from '../data/format.js';
-import { counted, describeAmount, showAmount, showShare } from '../data/format.js';
+import { describeAmount, showAmount, showShare } from '../data/format.js';
 import type { Subject } from '../data/sources.js';
 import { isStored, report } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
@@ -72,7 +73,7 @@ export function ProfileReport({
               <span class="summary grow">
                 <b>{describeAmount(total, scale)}</b>
                 {isStored(subject.head) &&
-                  `${measure.aggregation === 'average' ? ', on average' : ''} over ${counted(profileCount, 'profile')}`}
+                  `${measure.aggregation === 'average' ? ', on average' : ''} over ${plural(profileCount, 'profile')}`}
               </span>
               <DownloadButton subject={subject} />
             </div>

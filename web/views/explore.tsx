@@ -1,4 +1,4 @@
-import type { ComponentChildren, JSX } from 'preact';
+import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { change, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
@@ -6,7 +6,6 @@ import { buildName, deployLink } from '../data/builds.js';
 import { timeOf } from '../data/format.js';
 import { selectorOf } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
-import type { AppSelection } from '../data/use-selection.js';
 import { useSelection } from '../data/use-selection.js';
 import {
   AppChoice,
@@ -18,26 +17,12 @@ import {
   usualType,
 } from '../parts/choices.js';
 import { LabelFilters } from '../parts/filters.js';
+import { WithApps } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
-import { When } from '../parts/states.js';
 import { Timeline } from '../parts/timeline.js';
 import { ProfileReport } from '../report/profile.js';
-import { GettingStarted } from './services.js';
 
 const DEPLOYS_SHOWN = 3;
-
-/** A view of one app, once it is known which apps there are. */
-export function WithApps({
-  selection,
-  children,
-}: {
-  selection: AppSelection;
-  children: () => ComponentChildren;
-}): JSX.Element {
-  return (
-    <When loaded={selection.apps}>{({ apps }) => (apps.length === 0 ? <GettingStarted /> : children())}</When>
-  );
-}
 
 export function Explore(): JSX.Element {
   const [query, selection] = [useQuery(), useSelection()];

@@ -4,6 +4,7 @@ import { gateTable } from '../../src/analysis/gate/text.js';
 import { describeLeak } from '../../src/analysis/leaks.js';
 import { placeText } from '../../src/analysis/stacks.js';
 import type { Reply } from '../../src/client/api/routes.js';
+import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { formatBytes } from '../../src/text/bytes.js';
 import { SECOND } from '../../src/text/duration.js';
 import type { Changes } from '../data/address.js';
@@ -11,16 +12,15 @@ import { linkTo, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
 import type { AppBuild } from '../data/builds.js';
 import { buildName, commitsLink, deployLink } from '../data/builds.js';
-import { fileAndLine } from '../data/format.js';
 import { selectorOf } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { sideName, useSelection } from '../data/use-selection.js';
 import { AppChoice } from '../parts/choices.js';
+import { WithApps } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
 import { Age, Outside, Table, When } from '../parts/states.js';
 import { AdviceCard } from '../report/advice.js';
 import { Stack } from '../report/goroutine-groups.js';
-import { WithApps } from './explore.js';
 
 type StoredFinding = Reply<'GET /api/v1/findings'>['findings'][number];
 

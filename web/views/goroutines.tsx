@@ -5,12 +5,12 @@ import { useLoad } from '../data/use-load.js';
 import { useSelection } from '../data/use-selection.js';
 import { AppChoice, KindChoice } from '../parts/choices.js';
 import { LabelFilters } from '../parts/filters.js';
+import { WithApps } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
 import { NothingInRange, When } from '../parts/states.js';
 import { Timeline } from '../parts/timeline.js';
 import { GoroutineGroups } from '../report/goroutine-groups.js';
 import { DownloadButton } from '../report/toolbar.js';
-import { WithApps } from './explore.js';
 
 export function Goroutines(): JSX.Element {
   const [query, selection] = [useQuery(), useSelection()];

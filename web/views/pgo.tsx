@@ -1,12 +1,12 @@
 import type { JSX } from 'preact';
 import { toAppName } from '../../src/pgo/app-name.js';
-import { shortName } from '../../src/reports/drawing/names.js';
+import { fileAndLine, shortName } from '../../src/reports/drawing/names.js';
 import { formatBytes } from '../../src/text/bytes.js';
 import { SECOND } from '../../src/text/duration.js';
 import { formatShare } from '../../src/text/share.js';
 import { linkTo, linkWith, useQuery } from '../data/address.js';
 import { ask, askForBytes, saveAs } from '../data/api.js';
-import { fileAndLine, sentence, showAmount } from '../data/format.js';
+import { sentence, showAmount } from '../data/format.js';
 import { useLoad } from '../data/use-load.js';
 import { Action, Age, Command, Notice, Problem, serverFlag, Table, When } from '../parts/states.js';
 
@@ -101,7 +101,7 @@ function Details({ app }: { app: string }): JSX.Element {
                   <td class="number">{formatShare(call.share)}</td>
                   <td class="number muted">{formatShare(call.runningShare)}</td>
                   <Call {...call} />
-                  <td class="muted">{fileAndLine({ file: call.file ?? '', line: call.line ?? 0 })}</td>
+                  <td class="muted">{fileAndLine(call)}</td>
                 </tr>
               ))}
             </Table>

@@ -7,8 +7,9 @@ import { buildFilters, buildName, deployLink } from '../data/builds.js';
 import { showRate } from '../data/format.js';
 import { USUAL_FROM } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
+import { GettingStarted } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
-import { Age, Command, NothingInRange, Notice, serverFlag, serverUrl, Table, When } from '../parts/states.js';
+import { Age, NothingInRange, Table, When } from '../parts/states.js';
 import { heightOf, stepsFor } from '../parts/timeline.js';
 
 type Points = Reply<'GET /api/v1/timeline'>['lines'][number]['points'];
@@ -28,26 +29,6 @@ function Sparkline({ points, from, to }: { points: Points; from: number; to: num
       <polyline points={places.join(' ')} />
       <polyline class="latest" points={`${places.at(-1)} ${places.at(-1)}`} />
     </svg>
-  );
-}
-
-export function GettingStarted(): JSX.Element {
-  return (
-    <Notice title="No profiles yet">
-      <p>
-        Point hotedge at a Go service that imports <code>net/http/pprof</code>:
-      </p>
-      <Command text={`hotedge scrape shop=http://localhost:6060${serverFlag()}`} />
-      <p>Or send a profile that you have:</p>
-      <Command text={`hotedge upload cpu.pprof --app shop${serverFlag()}`} />
-      <p>
-        Pyroscope's and Datadog's SDKs can push to <code>{serverUrl().slice(0, -1)}</code> as they are. To
-        look at a file without storing it, drop it on this page.
-      </p>
-      <p class="muted">
-        This page fills in by itself. <a href={linkTo('targets')}>Targets</a> shows how scraping is going.
-      </p>
-    </Notice>
   );
 }
 

@@ -1,3 +1,4 @@
+import { dumpWarnings } from '../../formats/goroutine-dump.js';
 import type { ImportedFrame } from '../../formats/stack-collector.js';
 import type { Pattern } from '../../text/regex.js';
 import { addTo, type Place, ranked } from '../stacks.js';
@@ -152,11 +153,6 @@ export function groupGoroutines(
   const states = new Map<string, number>();
   for (const { state, count } of groups) addTo(states, state, count);
   const total = groups.reduce((sum, { count }) => sum + count, 0);
-  const warnings = [
-    damaged.length > 0 &&
-      `frames are missing from goroutine ${damaged[0]}${damaged.length > 1 ? ` and ${damaged.length - 1} more` : ''}; kept the rest`,
-    repeated > 0 && `goroutine ${repeated} appears twice: the text holds several dumps, which were added up`,
-  ].filter((warning) => warning !== false);
   return {
     total,
     groups,
@@ -164,6 +160,6 @@ export function groupGoroutines(
     filteredOut: all - total,
     damaged: { count: damaged.length, ids: damaged.slice(0, MOST_LISTED) },
     crash,
-    warnings,
+    warnings: dumpWarnings(damaged, repeated),
   };
 }

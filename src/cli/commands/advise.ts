@@ -15,6 +15,7 @@ import type { Kind } from '../../history/kinds.js';
 import { detectKind } from '../../history/kinds.js';
 import { ProfileMerger } from '../../profile/merge.js';
 import { blame, InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { printable } from '../../text/printable.js';
 import { formatShare } from '../../text/share.js';
 import { withConnection } from '../connection-options.js';
@@ -24,7 +25,7 @@ import { addExamples } from '../options.js';
 import { jsonOption, printJson, printLines } from '../report-output.js';
 import type { SourceFlags } from '../sources.js';
 import { addSourceOptions, isSelector, loadSources } from '../sources.js';
-import { plural, printWarning } from '../terminal.js';
+import { printWarning } from '../terminal.js';
 
 export function define(command: Command): void {
   command

@@ -13,6 +13,7 @@ import { groupBy } from '../../system/group-by.js';
 import { mapConcurrently } from '../../system/pacing.js';
 import { formatBytes, MiB } from '../../text/bytes.js';
 import { InputError, messageOf } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { printable } from '../../text/printable.js';
 import type { PodFlags } from '../capture-targets.js';
 import { addPodOptions, findCaptureTargets } from '../capture-targets.js';
@@ -21,7 +22,7 @@ import { addConnectionOptions, CONNECTION_VARIABLES, connectWith } from '../conn
 import { labelOption } from '../label-option.js';
 import { addExamples, intervalOption, maxUploadSizeOption, parsedOption } from '../options.js';
 import { addAccessOptions, kindsOption, portForwardOption } from '../target-options.js';
-import { plural, printNote, printWarning, progressBar } from '../terminal.js';
+import { printNote, printWarning, progressBar } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
 export interface CaptureFlags extends PodFlags, ConnectionFlags {

@@ -5,7 +5,7 @@ import type { Profile } from '../../profile/model.js';
 import { scaleProfile } from '../../profile/scale.js';
 import { foldedLines } from '../../reports/export/folded.js';
 import { toSpeedscope } from '../../reports/export/speedscope.js';
-import { findColumn, makeView } from '../../reports/view.js';
+import { makeView, withDefaultType } from '../../reports/view.js';
 import { InputError } from '../../text/errors.js';
 import { addExamples, parsedOption } from '../options.js';
 import { addReportOptions, loadFiltered, type ReportFlags } from '../report-options.js';
@@ -50,12 +50,8 @@ function render(profile: Profile, flags: ConvertFlags): Uint8Array | string {
   const format = chooseFormat(flags, ENDINGS);
   const { sampleIndex, granularity, inlines } = flags;
   if (format === 'pprof') {
-    const { header } = profile;
-    const defaultSampleType = sampleIndex
-      ? header.sampleTypes[findColumn(header, sampleIndex)].type
-      : header.defaultSampleType;
     // Compacting also removes the names that were filtered out.
-    return encodeProfile(compactProfile({ ...profile, header: { ...header, defaultSampleType } }));
+    return encodeProfile(compactProfile(withDefaultType(profile, sampleIndex)));
   }
   const view = makeView(profile, { sampleIndex, granularity, inlines });
   return format === 'folded'

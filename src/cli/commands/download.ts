@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { callForBytes } from '../../client/calls.js';
@@ -12,6 +12,7 @@ import type { Profile } from '../../profile/model.js';
 import { totalValues } from '../../profile/totals.js';
 import { formatBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { addConnectionOptions, CONNECTION_VARIABLES, withConnection } from '../connection-options.js';
 import { decodeDownload } from '../decode-download.js';
 import { addExamples } from '../options.js';
@@ -23,7 +24,7 @@ import {
   type PgoInputFlags,
   sumOf,
 } from '../pgo-sources.js';
-import { plural, printNote, printWarning, writeOutput } from '../terminal.js';
+import { printNote, printWarning, writeOutput } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
 interface DownloadFlags extends PgoInputFlags {
@@ -80,7 +81,7 @@ async function fetchRelease([app, ...others]: string[], flags: DownloadFlags): P
     callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
   );
   const table = edgesOf([decodeDownload(bytes)], flags);
-  const digest = createHash('sha256').update(bytes).digest('hex');
+  const digest = hash('sha256', bytes);
   if (flags.pin && !digest.startsWith(release))
     throw new InputError(`the server sent ${digest}, not ${release}; nothing was saved`);
   return { bytes: flags.noInline ? compactBytes(table) : bytes, description: `release ${digest}` };

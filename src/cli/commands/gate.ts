@@ -20,7 +20,7 @@ import { withConnection } from '../connection-options.js';
 import { decodeDownload } from '../decode-download.js';
 import { profilesIn } from '../each-profile.js';
 import { exitWithVerdict } from '../exit-codes.js';
-import { addExamples, countOption, parsedOption } from '../options.js';
+import { addExamples, countOption, numbersOption, parsedOption } from '../options.js';
 import { addBaseRangeOptions, addSampleTypeOptions } from '../report-options.js';
 import { jsonOption, printJson } from '../report-output.js';
 import type { SourceFlags } from '../sources.js';
@@ -43,12 +43,6 @@ interface GateFlags extends SourceFlags, Filters {
 }
 
 const EXIT_CODES = { pass: 0, regression: 1, inconclusive: 2 };
-
-function parseCounts(text: string): number[] {
-  const counts = text.split(',').map(Number);
-  if (counts.every((count) => count > 0 && Number.isFinite(count))) return counts;
-  throw new InputError('give a number above 0, or one for each profile, as in 1200,1180,1240');
-}
 
 export function define(command: Command): void {
   command
@@ -89,10 +83,10 @@ export function define(command: Command): void {
   for (const side of ['base', 'head']) {
     command
       .addOption(
-        parsedOption(
+        numbersOption(
           `--${side}-requests <counts>`,
           `the requests served during each of the ${side}'s profiles, or during them all`,
-          parseCounts,
+          'give a number above 0, or one for each profile, as in 1200,1180,1240',
         ),
       )
       .option(`--${side}-commit <sha>`, `the ${side}'s commit, if its profiles do not say`);

@@ -1,9 +1,9 @@
 import { Argument, type Command } from 'commander';
 import { callForBytes, callForJson } from '../../client/calls.js';
 import type { Connection } from '../../client/connection.js';
-import { isTrace } from '../../history/kinds.js';
-import { formatSelector } from '../../history/selector.js';
+import { exactSelector, formatSelector } from '../../history/selector.js';
 import { unwrap } from '../../profile/decompress.js';
+import { isTrace } from '../../profile/not-pprof.js';
 import { formatBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
 import { formatTime } from '../../text/time.js';
@@ -116,9 +116,7 @@ async function list(
       id,
       formatTime(time),
       kind,
-      formatSelector(
-        [['app', app], ...Object.entries(labels)].map(([name, value]) => ({ name, op: '=', value })),
-      ),
+      formatSelector(exactSelector({ app, ...labels })),
     ]);
     return { reply, heading: ['ID', 'TIME', 'KIND', 'LABELS'], rows };
   }

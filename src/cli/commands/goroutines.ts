@@ -9,6 +9,7 @@ import { isTargetUrl, parseTargetUrl } from '../../formats/live/target-url.js';
 import type { Labels } from '../../history/history.js';
 import { MINUTE } from '../../text/duration.js';
 import { blame } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { printable, redactUrl } from '../../text/printable.js';
 import { compileRegex } from '../../text/regex.js';
 import { readSourceBytes } from '../each-profile.js';
@@ -18,7 +19,7 @@ import { jsonOption, printJson, printLines } from '../report-output.js';
 import type { SourceFlags } from '../sources.js';
 import { addSourceOptions, isSelector, loadSources } from '../sources.js';
 import { STDIN } from '../stdin.js';
-import { plural, printWarning } from '../terminal.js';
+import { printWarning } from '../terminal.js';
 
 interface GoroutinesFlags
   extends SourceFlags,

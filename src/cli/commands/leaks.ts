@@ -4,13 +4,14 @@ import { placeText } from '../../analysis/stacks.js';
 import { sum } from '../../analysis/statistics.js';
 import { LEAST_POINTS } from '../../analysis/trend.js';
 import { InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { printable } from '../../text/printable.js';
 import { profilesIn, snapshotsOf } from '../each-profile.js';
 import { addExamples } from '../options.js';
 import { jsonOption, printJson, printLines } from '../report-output.js';
 import type { SourceFlags } from '../sources.js';
 import { addSourceOptions, isSelector } from '../sources.js';
-import { plural, printWarning } from '../terminal.js';
+import { printWarning } from '../terminal.js';
 
 const FRAMES_SHOWN = 8;
 

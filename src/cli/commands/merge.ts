@@ -3,9 +3,10 @@ import { encodeProfile } from '../../profile/encode.js';
 import { compactProfile } from '../../profile/merge.js';
 import { totalValues } from '../../profile/totals.js';
 import { formatBytes } from '../../text/bytes.js';
+import { plural } from '../../text/plural.js';
 import { addExamples, countOption } from '../options.js';
 import { addSourceOptions, loadAndCountSources, type SourceFlags } from '../sources.js';
-import { plural, printNote, writeOutput } from '../terminal.js';
+import { printNote, writeOutput } from '../terminal.js';
 
 interface MergeFlags extends SourceFlags {
   readonly output: string;

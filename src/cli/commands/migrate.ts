@@ -1,19 +1,20 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { copyBucket } from '../../bucket/copy.js';
 import { openFileBucket } from '../../bucket/file.js';
 import { openBucket } from '../../bucket/open.js';
-import { copyBucket } from '../../history/migrate.js';
 import { reindex } from '../../history/reindex.js';
 import { formatBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import type { CatalogFlags, CatalogPlace } from '../components/history.js';
 import { databaseUrlOption, findCatalog } from '../components/history.js';
 import { openFlag } from '../components/storage.js';
 import { addExamples } from '../options.js';
-import { plural, printNote, printWarning, progressBar } from '../terminal.js';
+import { printNote, printWarning, progressBar } from '../terminal.js';
 import { readVariables } from '../variables.js';
 
 interface MigrateFlags extends CatalogFlags {
@@ -48,9 +49,7 @@ async function migrate({ dataDir, blobStoreUrl, databaseUrl }: MigrateFlags): Pr
   const to = await openFlag('--blob-store-url', openBucket(blobStoreUrl, printWarning));
   const bar = progressBar();
   try {
-    const sourceName = createHash('sha256')
-      .update(`${hostname()}:${resolve(dataDir)}`)
-      .digest('hex');
+    const sourceName = hash('sha256', `${hostname()}:${resolve(dataDir)}`);
     const copy = await copyBucket({
       from,
       to,

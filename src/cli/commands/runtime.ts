@@ -8,12 +8,13 @@ import { decompress } from '../../profile/decompress.js';
 import { encodeProfile } from '../../profile/encode.js';
 import type { Profile } from '../../profile/model.js';
 import { InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { redactUrl } from '../../text/printable.js';
 import { readSourceBytes } from '../each-profile.js';
 import { addExamples, maxProfileSizeOption } from '../options.js';
 import { jsonOption, printJson } from '../report-output.js';
 import { STDIN } from '../stdin.js';
-import { formatTable, plural, printNote, printWarning, writeOutput } from '../terminal.js';
+import { formatTable, printNote, printWarning, writeOutput } from '../terminal.js';
 
 interface RuntimeFlags {
   readonly output?: string;

@@ -10,9 +10,9 @@ import { argumentTargets } from '../../scrape/targets.js';
 import { RecentCache } from '../../system/recent.js';
 import { SECOND } from '../../text/duration.js';
 import { InputError, messageOf } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { parsedOption } from '../options.js';
 import { portForwardOption } from '../target-options.js';
-import { plural } from '../terminal.js';
 import type { Process } from './process.js';
 
 const MODES = ['file', 'kube', 'consul', 'nomad'] as const;

@@ -8,6 +8,7 @@ import type { ScrapedKind } from '../../scrape/target.js';
 import type { Deliver } from '../../scrape/upload-queue.js';
 import { UploadQueue } from '../../scrape/upload-queue.js';
 import { InputError } from '../../text/errors.js';
+import { plural } from '../../text/plural.js';
 import { labelOption } from '../label-option.js';
 import { bytesOption, countOption, intervalOption, parsedOption } from '../options.js';
 import type { AccessFlags, MemoryFlags } from '../target-options.js';
@@ -18,7 +19,6 @@ import {
   kindsOption,
   memorySettingsOf,
 } from '../target-options.js';
-import { plural } from '../terminal.js';
 import type { DiscoveryFlags } from './discovery.js';
 import { addDiscoveryOptions, setUpDiscovery } from './discovery.js';
 import type { Process } from './process.js';

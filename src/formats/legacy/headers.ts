@@ -1,6 +1,6 @@
 // The legacy formats state neither their sample types nor their uninteresting frames. These are the ones
 // that pprof assumes, so that both tools show the same figures.
-import type { ProfileHeader } from '../../profile/model.js';
+import type { ProfileHeader, ValueType } from '../../profile/model.js';
 
 type Header = Partial<ProfileHeader> & Pick<ProfileHeader, 'sampleTypes'>;
 
@@ -51,3 +51,8 @@ export function contentionHeader(delayUnit: string): Header {
   const contentions = { type: 'contentions', unit: 'count' };
   return { sampleTypes: [contentions, { type: 'delay', unit: delayUnit }], periodType: contentions };
 }
+
+export const objectsAndSpace = (prefix: string): ValueType[] => [
+  { type: `${prefix}objects`, unit: 'count' },
+  { type: `${prefix}space`, unit: 'bytes' },
+];

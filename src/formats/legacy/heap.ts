@@ -1,9 +1,9 @@
 import { checkedInt64 } from '../../profile/int64.js';
-import type { Profile, ValueType } from '../../profile/model.js';
+import type { Profile } from '../../profile/model.js';
 import type { ImportOptions } from '../import-options.js';
 import { lineError, parseInteger } from '../lines.js';
 import { StackCollector } from '../stack-collector.js';
-import { ALLOCATOR_FRAMES } from './headers.js';
+import { ALLOCATOR_FRAMES, objectsAndSpace } from './headers.js';
 import { applyMemoryMap, splitMemoryMap } from './place-locations.js';
 import { hasSymbolLines, locateRecord, readRecords } from './records.js';
 
@@ -34,11 +34,6 @@ function periodOf(kind: string, stated: bigint): bigint | undefined {
   if (kind === 'heap') return stated / 2n;
   return /^(heapprofile|growthz?|fragmentationz?)$/.test(kind) ? 1n : undefined;
 }
-
-const objectsAndSpace = (prefix: string): ValueType[] => [
-  { type: `${prefix}objects`, unit: 'count' },
-  { type: `${prefix}space`, unit: 'bytes' },
-];
 
 /** The heap, growth and fragmentation text of gperftools, and Go's heap?debug=1. */
 export function parseHeapText(lines: readonly string[], start: number, options: ImportOptions): Profile {

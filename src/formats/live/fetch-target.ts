@@ -1,11 +1,11 @@
 import { Agent, type Dispatcher, request } from 'undici';
+import { RAISE_SIZE_LIMIT } from '../../profile/limits.js';
 import { explainNetworkError, parseHttpUrl, readReply } from '../../system/http.js';
 import { MAX_TIMER_MILLIS } from '../../system/pacing.js';
 import { formatBytes, KiB } from '../../text/bytes.js';
 import { formatDuration } from '../../text/duration.js';
 import { codeOf, InputError, LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
-import { RAISE_SIZE_LIMIT } from '../read-profile.js';
 import { captureMillis } from './target-url.js';
 
 export interface FetchLimits {

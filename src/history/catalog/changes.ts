@@ -1,5 +1,4 @@
-// Every change to the catalog. Each is one transaction, so a query sees a profile in exactly one place.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { groupBy } from '../../system/group-by.js';
 import { DAY } from '../../text/duration.js';
 import { type BlockRecord, isLog, type ObjectIndex } from '../format/object.js';
@@ -19,7 +18,7 @@ export async function findSeries(
   catalog: Catalog,
   identity: string,
 ): Promise<{ id: number; row?: SeriesRow }> {
-  for (let id = createHash('sha256').update(identity).digest().readUIntBE(0, 6); ; id++) {
+  for (let id = hash('sha256', identity, 'buffer').readUIntBE(0, 6); ; id++) {
     const row = await catalog.selectFrom('series').selectAll().where('id', '=', id).executeTakeFirst();
     if (!row || row.identity === identity) return { id, row };
   }

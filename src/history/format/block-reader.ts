@@ -1,6 +1,7 @@
 import { PprofDecoder } from '../../profile/decode.js';
 import { decompress } from '../../profile/decompress.js';
 import { encodeProfile } from '../../profile/encode.js';
+import { UNLIMITED } from '../../profile/limits.js';
 import type { Profile } from '../../profile/model.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { RecentCache } from '../../system/recent.js';
@@ -22,8 +23,6 @@ import { decodeSymbols } from './symbols.js';
 /** Reading a gap of this size costs less than another request. */
 const MAX_GAP = 32 * KiB;
 const MAX_READ = 2 * MiB;
-/** Each profile was within the limit of its day when it was taken in. */
-const NO_LIMIT = { maxBytes: Number.POSITIVE_INFINITY };
 
 export interface ObjectPlace {
   readonly key: string;
@@ -39,7 +38,7 @@ export interface Block extends BlockRecord {
 export type SymbolsCache = RecentCache<string, Profile>;
 
 export const decodeStored = (gzipped: Uint8Array, decoder = new PprofDecoder()): Profile =>
-  decoder.decode(decompress(gzipped, NO_LIMIT));
+  decoder.decode(decompress(gzipped, UNLIMITED));
 
 /** Reads blocks, alike from logs and segments, for one query or one compaction. */
 export class BlockReader {

@@ -5,7 +5,7 @@ import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node
 import type { Bucket, ObjectInfo } from '../../bucket/bucket.js';
 import { ABSENT } from '../../bucket/bucket.js';
 import { viewOf } from '../../profile/strings.js';
-import { movable } from '../../system/remote.js';
+import { movable } from '../../system/thread-calls.js';
 import { UnavailableError } from '../../text/errors.js';
 import type { SeriesRecord, Summary } from './records.js';
 

@@ -4,7 +4,7 @@ import { addInto, decodeRow, encodeRow, type RowValues } from '../../profile/bun
 import { PprofDecoder } from '../../profile/decode.js';
 import { encodeUncompressed } from '../../profile/encode.js';
 import { IntList } from '../../profile/int-list.js';
-import { wordsOf } from '../../profile/int64.js';
+import { isZeroRow, wordsOf } from '../../profile/int64.js';
 import { EMPTY_HEADER, type Profile } from '../../profile/model.js';
 import { SampleInterner } from '../../profile/sample-interner.js';
 import { WireReader } from '../../profile/wire-reader.js';
@@ -133,9 +133,7 @@ function sortedPlaces({ samples, words }: RowValues, rowWords: number): Int32Arr
   const keys = new Float64Array(samples.length);
   let count = 0;
   for (let at = 0; at < samples.length; at++) {
-    let bits = 0;
-    for (let word = at * rowWords; word < (at + 1) * rowWords; word++) bits |= words[word];
-    if (bits !== 0) keys[count++] = samples[at] * samples.length + at;
+    if (!isZeroRow(words, at * rowWords, rowWords)) keys[count++] = samples[at] * samples.length + at;
   }
   keys.subarray(0, count).sort();
   const places = new Int32Array(count);

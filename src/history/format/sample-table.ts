@@ -1,6 +1,6 @@
 import type { RowValues } from '../../profile/bundle.js';
 import { IntList } from '../../profile/int-list.js';
-import { int64Column } from '../../profile/int64.js';
+import { int64Column, isZeroRow } from '../../profile/int64.js';
 import { compactProfile } from '../../profile/merge.js';
 import { NO_MAPPING, type Profile, type ProfileHeader, type StringTable } from '../../profile/model.js';
 import { stringReader } from '../../profile/strings.js';
@@ -56,12 +56,7 @@ export class SampleNumbering {
     if (this.keepLabels) {
       const { pairs } = this;
       const sets = this.labelSets.setsOf(row);
-      for (let at = 0; at < samples.length; at++) {
-        const words = pairs.words.reserve(2);
-        words[pairs.words.length] = samples[at];
-        words[pairs.words.length + 1] = sets[at];
-        samples[at] = pairs.commit(pairs.words.length + 2);
-      }
+      for (let at = 0; at < samples.length; at++) samples[at] = pairs.addPair(samples[at], sets[at]);
     }
     return { samples, words: row.words };
   }
@@ -78,9 +73,7 @@ export class SampleNumbering {
     const profile = { ...symbols, header, samples: { ...symbols.samples, values } };
     const rowWords = 2 * header.sampleTypes.length;
     for (let start = 0; start < words.length; start += rowWords) {
-      let bits = 0;
-      for (let word = start; word < start + rowWords; word++) bits |= words[word];
-      if (bits === 0) return withOwnMappings(compactProfile(profile), program);
+      if (isZeroRow(words, start, rowWords)) return withOwnMappings(compactProfile(profile), program);
     }
     return withOwnMappings(profile, program);
   }

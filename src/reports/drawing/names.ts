@@ -21,3 +21,7 @@ export function packageHue(name: string): number {
   for (const char of packageOf(name)) hash = Math.imul(hash ^ char.charCodeAt(0), 0x01000193);
   return (hash >>> 8) % 360;
 }
+
+/** A place for a table's cell: the file with its last folder, and the line. */
+export const fileAndLine = ({ file, line }: { readonly file?: string; readonly line?: number }): string =>
+  file ? `${file.split('/').slice(-2).join('/')}${line ? `:${line}` : ''}` : '';

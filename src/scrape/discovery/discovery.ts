@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Log } from '../../system/log.js';
 import { backoffMillis, sleep } from '../../system/pacing.js';
 import { MINUTE, SECOND } from '../../text/duration.js';
@@ -110,11 +110,7 @@ export function parseShard(text: string): Shard {
 
 export function isInShard({ app, instance, labels }: Target, { index, count }: Shard): boolean {
   return (
-    createHash('sha256')
-      .update(JSON.stringify([app, instance, labels.namespace]))
-      .digest()
-      .readUInt32BE() %
-      count ===
+    hash('sha256', JSON.stringify([app, instance, labels.namespace]), 'buffer').readUInt32BE() % count ===
     index
   );
 }

@@ -2,6 +2,7 @@
 
 import type { TlsParts } from '../../system/credentials.js';
 import { readClientTls, readToken } from '../../system/credentials.js';
+import { isGoTrue } from '../../system/driver-url.js';
 import { hostAndPort, parseHttpUrl } from '../../system/http.js';
 import { mapConcurrently } from '../../system/pacing.js';
 import { definedLabels } from '../../text/labels.js';
@@ -31,7 +32,6 @@ const marksOf = (tags: Registration['tags']): Marks =>
   Object.fromEntries((tags ?? []).map((tag) => [tag.split('=', 1)[0], tag.slice(tag.indexOf('=') + 1)]));
 const asksForScraping = (tags: Registration['tags']): boolean =>
   tags?.includes('autopgo.scrape=true') ?? false;
-const isOn = (text = ''): boolean => /^(1|t|true)$/i.test(text);
 
 function toTargets(
   { name, host, port, tags, meta, labels }: Registration,
@@ -94,7 +94,7 @@ export function consulLister(
     'Consul',
     address.replace(
       /^(\w+:\/\/)?/,
-      (scheme) => (isOn(env.CONSUL_HTTP_SSL) ? 'https://' : scheme || 'http://') + credentials,
+      (scheme) => (isGoTrue(env.CONSUL_HTTP_SSL) ? 'https://' : scheme || 'http://') + credentials,
     ),
     () => (env.CONSUL_HTTP_TOKEN_FILE ? readToken(env.CONSUL_HTTP_TOKEN_FILE) : env.CONSUL_HTTP_TOKEN),
     {
@@ -102,7 +102,7 @@ export function consulLister(
       cert: env.CONSUL_CLIENT_CERT,
       key: env.CONSUL_CLIENT_KEY,
       serverName: env.CONSUL_TLS_SERVER_NAME,
-      isInsecure: !isOn(env.CONSUL_HTTP_SSL_VERIFY || 'true'),
+      isInsecure: !isGoTrue(env.CONSUL_HTTP_SSL_VERIFY || 'true'),
     },
   );
   const query = { ns: namespace ?? env.CONSUL_NAMESPACE, partition: env.CONSUL_PARTITION };
@@ -168,7 +168,7 @@ export function nomadLister(
     cert: env.NOMAD_CLIENT_CERT,
     key: env.NOMAD_CLIENT_KEY,
     serverName: env.NOMAD_TLS_SERVER_NAME,
-    isInsecure: isOn(env.NOMAD_SKIP_VERIFY),
+    isInsecure: isGoTrue(env.NOMAD_SKIP_VERIFY),
   };
   const api = apiOf('Nomad', env.NOMAD_ADDR || '127.0.0.1:4646', () => env.NOMAD_TOKEN, tls);
   const region = env.NOMAD_REGION;

@@ -8,6 +8,7 @@ import { z } from 'zod';
 import { basicHeader, bearerHeader, clientTls, readToken } from '../../system/credentials.js';
 import { readSettingsText } from '../../system/files.js';
 import { hostAndPort, parseHttpUrl } from '../../system/http.js';
+import { checkEncoding, optionalText as text } from '../../system/settings-file.js';
 import { InputError } from '../../text/errors.js';
 import { definedLabels } from '../../text/labels.js';
 import { excerpt } from '../../text/printable.js';
@@ -38,10 +39,6 @@ export interface KubeApi extends DiscoveryApi {
   readonly namespace: string;
 }
 
-const text = z
-  .string()
-  .nullish()
-  .transform((value) => value || undefined);
 const clusterSchema = z.object({
   server: text,
   'certificate-authority': text,
@@ -84,9 +81,7 @@ function readConfig(path: string): Config {
     );
   }
   const { data, error } = configSchema.safeParse(value ?? {});
-  if (data && JSON.stringify(data).includes('\ufffd'))
-    throw new InputError(`${path}: a value has a character that is not UTF-8; save the file as UTF-8`);
-  if (data) return { ...data, folder: dirname(path) };
+  if (data) return { ...checkEncoding(path, content, data), folder: dirname(path) };
   throw new InputError(
     `${path}: this is not a kubeconfig (${excerpt([...error.issues[0].path, error.issues[0].message].join(': '))}); check it with \`kubectl config view\``,
   );

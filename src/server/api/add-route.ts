@@ -9,6 +9,7 @@ import { InputError } from '../../text/errors.js';
 import { toJson } from '../../text/json.js';
 import { createBodyReader } from '../body.js';
 import { toHttpError } from '../http-error.js';
+import { queryOf } from '../request.js';
 import { type Answer, Download } from './answer.js';
 import { readParameters } from './parameters.js';
 
@@ -69,7 +70,7 @@ export function addRoute<Name extends RouteName>(
     url: path.replace(/\{(\w+)\}/g, ':$1'),
     config: { scope: route.scope ?? 'read' },
     async handler(request, reply) {
-      const given = new URLSearchParams(/\?(.*)/s.exec(request.url)?.[1]);
+      const given = queryOf(request);
       const form =
         request.method === method || request.method === 'HEAD' ? '' : String(await readForm(request, reply));
       for (const [key, value] of [...new URLSearchParams(form), ...Object.entries(request.params as object)])

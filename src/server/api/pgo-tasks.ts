@@ -3,9 +3,9 @@ import type { Unwritten } from '../../client/api/unwritten.js';
 import { findDrift } from '../../pgo/edges/drift.js';
 import { hotCalls } from '../../pgo/edges/explain.js';
 import { fewSamplesWarning } from '../../pgo/edges/table.js';
-import { UNLIMITED } from '../../pgo/fold.js';
 import { edgesOfStored } from '../../pgo/releases.js';
 import { decodeProfile } from '../../profile/decode.js';
+import { UNLIMITED } from '../../profile/limits.js';
 import { totalValues } from '../../profile/totals.js';
 import { defineTask } from '../../system/threads.js';
 

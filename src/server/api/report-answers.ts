@@ -18,7 +18,14 @@ import { matchedCost } from '../../reports/matched.js';
 import { pairViews } from '../../reports/subtract.js';
 import { sumTags } from '../../reports/tags.js';
 import type { Filters } from '../../reports/view.js';
-import { applyFilters, FILTER_NAMES, findColumn, makeView, type View } from '../../reports/view.js';
+import {
+  applyFilters,
+  FILTER_NAMES,
+  findColumn,
+  makeView,
+  type View,
+  withDefaultType,
+} from '../../reports/view.js';
 import { toJson } from '../../text/json.js';
 import { searchTest } from '../../text/search.js';
 import { measureOf } from './measures.js';
@@ -150,9 +157,5 @@ export function toFilteredPprof(
   const isFiltered = FILTER_NAMES.some((name) => input[name]);
   // Compacting removes the names that were filtered out.
   const profile = isFiltered ? compactProfile(applyFilters(merged, input).profile) : merged;
-  const { header } = profile;
-  const defaultSampleType = input.sampleType
-    ? header.sampleTypes[findColumn(header, input.sampleType)].type
-    : header.defaultSampleType;
-  return encodeProfile({ ...profile, header: { ...header, defaultSampleType } }, 3);
+  return encodeProfile(withDefaultType(profile, input.sampleType), 3);
 }

@@ -3,6 +3,7 @@ import type { History } from '../../history/history.js';
 import type { BodyReader } from '../body.js';
 import { HttpError, tooBusy } from '../http-error.js';
 import type { Ingest } from '../ingest.js';
+import { clientGone } from '../request.js';
 import { addRoute, encode } from './add-route.js';
 import { ANALYSES } from './analyses.js';
 import type { Handlers, QueryContext } from './answer.js';
@@ -52,16 +53,16 @@ export function addApiRoutes(
       if (!history) throw new HttpError(501, 'history is off on this server; start it with --database-url');
       if (underWay >= MAX_QUERIES_AT_ONCE)
         throw tooBusy(`${MAX_QUERIES_AT_ONCE} queries are already under way`);
-      const gone = new AbortController();
-      const abort = (): void => gone.abort();
-      if (reply.raw.destroyed) abort();
-      reply.raw.once('close', abort);
       underWay++;
       try {
-        return await QUERIES[name](parameters as never, { history, bucket, threads, signal: gone.signal });
+        return await QUERIES[name](parameters as never, {
+          history,
+          bucket,
+          threads,
+          signal: clientGone(reply),
+        });
       } finally {
         underWay--;
-        reply.raw.off('close', abort);
       }
     });
   }

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { BodyReader } from '../body.js';
 import { HttpError, type Refusal } from '../http-error.js';
-import { clientGone } from '../protocol.js';
+import { clientGone } from '../request.js';
 import type { Scope } from '../tokens.js';
 import type { Encoding } from './schema.js';
 

@@ -1,5 +1,6 @@
 import type { Finding } from '../../client/api/analysis-routes.js';
-import type { History, Matcher } from '../../history/history.js';
+import type { History } from '../../history/history.js';
+import { exactSelector } from '../../history/selector.js';
 import type { Threads } from '../../system/threads.js';
 import { formatBytes } from '../../text/bytes.js';
 import { HOUR, SECOND } from '../../text/duration.js';
@@ -26,9 +27,7 @@ export async function explainOomKill(
   threads: Threads,
 ): Promise<Finding> {
   const { app, instance, time, startedAt = time - HOUR } = kill;
-  const selector = Object.entries({ app, instance }).map(
-    ([name, value]): Matcher => ({ name, op: '=', value }),
-  );
+  const selector = exactSelector({ app, instance });
   const slice = {
     selector,
     kind: 'heap',

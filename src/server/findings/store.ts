@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Bucket } from '../../bucket/bucket.js';
 import { ABSENT, deleteObjects, listAll } from '../../bucket/bucket.js';
 import { readRecord, writeRecord } from '../../bucket/records.js';
@@ -16,8 +16,7 @@ interface Stored {
   readonly finding: Finding;
 }
 
-const digest = (...parts: unknown[]): string =>
-  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+const digest = (...parts: unknown[]): string => hash('sha256', JSON.stringify(parts)).slice(0, 32);
 const folderOf = (app: string): string => `${FOLDER}${digest(app)}/`;
 const keyOf = ({ app, id }: Pick<Finding, 'app' | 'id'>): string => `${folderOf(app)}${id}.json`;
 const UNSENT_FOLDER = `${FOLDER}unsent/`;

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import { compactBytes } from '../../../pgo/edges/compact.js';
 import { formatBytes } from '../../../text/bytes.js';
+import { plural } from '../../../text/plural.js';
 import { addExamples } from '../../options.js';
 import { loadEdges, PGO_SOURCES_HELP, type PgoInputFlags } from '../../pgo-sources.js';
-import { plural, printNote, writeOutput } from '../../terminal.js';
+import { printNote, writeOutput } from '../../terminal.js';
 import { addPgoOptions } from './options.js';
 
 export function define(command: Command): void {

@@ -2,15 +2,16 @@ import type { Command } from 'commander';
 import { findDrift } from '../../../pgo/edges/drift.js';
 import type { WeightedCall } from '../../../pgo/edges/explain.js';
 import { findEdges } from '../../../pgo/edges/table.js';
-import { shortName } from '../../../reports/drawing/names.js';
+import { fileAndLine, shortName } from '../../../reports/drawing/names.js';
 import { InputError } from '../../../text/errors.js';
+import { plural } from '../../../text/plural.js';
 import { formatShare, parseShare } from '../../../text/share.js';
 import { exitWithVerdict } from '../../exit-codes.js';
 import { addExamples, countOption, parsedOption } from '../../options.js';
 import { loadEdges, loadPgoSource, PGO_SOURCES_HELP, type PgoInputFlags } from '../../pgo-sources.js';
 import { jsonOption, printJson } from '../../report-output.js';
-import { formatTable, plural, printNote } from '../../terminal.js';
-import { addPgoOptions, lineOf, placeOf } from './options.js';
+import { formatTable, printNote } from '../../terminal.js';
+import { addPgoOptions, lineOf } from './options.js';
 
 interface DriftFlags extends PgoInputFlags {
   readonly minMatch?: number;
@@ -53,7 +54,7 @@ async function drift(old: string, sources: string[], flags: DriftFlags): Promise
         lineOf({ ...call, caller: shortName(call.caller) }) +
           (call.oldOffset === undefined ? '' : ` (was +${call.oldOffset})`),
         shortName(call.callee),
-        placeOf(call),
+        fileAndLine(call),
       ]);
   const rows = [...rowsOf('new', found.new), ...rowsOf('moved', found.moved), ...rowsOf('gone', found.gone)];
   process.stdout.write(

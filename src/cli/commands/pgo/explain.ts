@@ -2,13 +2,14 @@ import type { Command } from 'commander';
 import { buildWithEdges } from '../../../pgo/compiler/build.js';
 import type { Outcome } from '../../../pgo/compiler/log.js';
 import { hotCalls, indirectSites } from '../../../pgo/edges/explain.js';
-import { shortName } from '../../../reports/drawing/names.js';
+import { fileAndLine, shortName } from '../../../reports/drawing/names.js';
+import { plural } from '../../../text/plural.js';
 import { formatShare } from '../../../text/share.js';
 import { addExamples, countOption } from '../../options.js';
 import { loadEdges, PGO_SOURCES_HELP, type PgoInputFlags } from '../../pgo-sources.js';
 import { jsonOption, printJson } from '../../report-output.js';
-import { formatTable, plural, printNote } from '../../terminal.js';
-import { addPgoOptions, hotPercentOption, lineOf, placeOf } from './options.js';
+import { formatTable, printNote } from '../../terminal.js';
+import { addPgoOptions, hotPercentOption, lineOf } from './options.js';
 
 interface ExplainFlags extends PgoInputFlags {
   readonly threshold: number;
@@ -75,7 +76,7 @@ async function explain(sources: string[], flags: ExplainFlags): Promise<void> {
     ...[
       lineOf({ ...call, caller: shortName(call.caller) }),
       shortName(call.callee),
-      placeOf(call),
+      fileAndLine(call),
       ...verdictOf(call.outcome),
     ],
   ]);
@@ -84,7 +85,7 @@ async function explain(sources: string[], flags: ExplainFlags): Promise<void> {
       String(site.weight),
       formatShare(site.share),
       lineOf({ ...site, caller: shortName(site.caller) }),
-      placeOf(site),
+      fileAndLine(site),
     ],
     site.callees
       .slice(0, CALLEES_SHOWN)

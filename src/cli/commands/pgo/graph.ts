@@ -9,7 +9,7 @@ import { writeOutput } from '../../terminal.js';
 import { addPgoOptions, hotPercentOption } from './options.js';
 
 interface GraphFlags extends PgoInputFlags, GraphOutputFlags {
-  readonly edgeThreshold: number;
+  readonly edgeFraction: number;
   readonly threshold: number;
   readonly json?: boolean;
 }
@@ -21,7 +21,7 @@ export function define(command: Command): void {
     .addOption(graphFormatOption())
     .addOption(
       parsedOption(
-        '--edge-threshold <share>',
+        '--edge-threshold, --edge-fraction <share>',
         'leave out the calls below this share of the weight',
         parseShare,
         '0.2%',
@@ -30,10 +30,10 @@ export function define(command: Command): void {
     .addOption(hotPercentOption())
     .addOption(jsonOption());
   addPgoOptions(command).action(async (sources: string[], flags: GraphFlags) => {
-    const graph = pgoGraph(await loadEdges(sources, flags), flags.edgeThreshold, flags.threshold);
+    const graph = pgoGraph(await loadEdges(sources, flags), flags.edgeFraction, flags.threshold);
     await (flags.json
       ? writeOutput(flags.output, jsonText(graph))
       : writeGraph(pgoGraphToDot(graph), graph.nodes.length, flags));
   });
-  addExamples(command, 'hotedge pgo graph shop --edge-threshold 1% -o pgo.svg');
+  addExamples(command, 'hotedge pgo graph shop --edge-fraction 1% -o pgo.svg');
 }

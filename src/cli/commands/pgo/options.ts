@@ -25,5 +25,3 @@ export function hotPercentOption(): Option {
 
 export const lineOf = ({ caller, offset }: Pick<CallSite, 'caller' | 'offset'>): string =>
   `${caller || '?'} ${offset < 0 ? '' : '+'}${offset}`;
-export const placeOf = ({ file, line }: CallSite): string =>
-  file ? `${file.split('/').slice(-2).join('/')}:${line}` : '';

@@ -30,12 +30,7 @@ export function readJsonFile<T>(path: string, schema: ZodType<T>, example: strin
     throw refusal(`line ${line} is not valid JSON: ${words}${hint}`);
   }
   const result = schema.safeParse(value);
-  if (result.success) {
-    // In a comment this does no harm, but in a value it would silently be another name or password.
-    if (!JSON.stringify(result.data).includes('\ufffd')) return result.data;
-    const line = text.slice(0, text.lastIndexOf('\ufffd')).split('\n').length;
-    throw new InputError(`${path}: line ${line} has a character that is not UTF-8; save the file as UTF-8`);
-  }
+  if (result.success) return checkEncoding(path, text, result.data);
   const { path: where, message } = result.error.issues[0];
   const place = where.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : `"${String(step)}"`));
   throw refusal(excerpt([...place, message].join(': '), 400));
@@ -51,3 +46,16 @@ export function checkedString(check: (text: string) => unknown): z.ZodString {
     }
   });
 }
+
+/** Returns the settings that were read from `text`. Bad UTF-8 does no harm in a comment, but in a value it would silently be another name or password. */
+export function checkEncoding<T>(path: string, text: string, settings: T): T {
+  if (!JSON.stringify(settings).includes('\ufffd')) return settings;
+  const line = text.slice(0, text.lastIndexOf('\ufffd')).split('\n').length;
+  throw new InputError(`${path}: line ${line} has a character that is not UTF-8; save the file as UTF-8`);
+}
+
+/** A string in which null and the empty one mean that it was left out. */
+export const optionalText = z
+  .string()
+  .nullish()
+  .transform((value) => value || undefined);

@@ -1,12 +1,12 @@
 // Copies one bucket into another. It only reads the first.
 
 import { sum } from '../analysis/statistics.js';
-import type { Bucket } from '../bucket/bucket.js';
-import { listAll } from '../bucket/bucket.js';
-import { readRecord, writeRecord } from '../bucket/records.js';
 import { mapConcurrently } from '../system/pacing.js';
 import { InputError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
+import type { Bucket } from './bucket.js';
+import { listAll } from './bucket.js';
+import { readRecord, writeRecord } from './records.js';
 
 const MARKER = '_migration/plan.json';
 const FORMAT_VERSION = 1;
