@@ -1,12 +1,11 @@
-import { type BigIntStats, closeSync, fstatSync, fsync, futimes, open, read, writeFile } from 'node:fs';
+import { type BigIntStats, closeSync, fstatSync, fsync, futimesSync, open, read, writeFile } from 'node:fs';
 import { promisify } from 'node:util';
 
 // The callback functions cost about half as much as a FileHandle, and every upload goes through them.
-// Closing and describing an open file do not wait for the disk, and cost less than the trip to another thread.
+// Closing, dating and describing an open file do not wait for the disk, and cost less than the trip to another thread.
 export const openFile = promisify(open);
 export const readFrom = promisify(read);
 const syncFile = promisify(fsync);
-const setTimes = promisify(futimes);
 const writeAll = promisify(writeFile);
 
 let lastWriteMicros = 0;
@@ -23,7 +22,7 @@ export async function writeSynced(path: string, bytes: Uint8Array): Promise<BigI
   try {
     await writeAll(descriptor, bytes);
     const time = distinctTimeSeconds();
-    await setTimes(descriptor, time, time);
+    futimesSync(descriptor, time, time);
     await syncFile(descriptor);
     return fstatSync(descriptor, { bigint: true });
   } finally {

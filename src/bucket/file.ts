@@ -132,9 +132,11 @@ class FileBucket implements Bucket {
     expected?: typeof ABSENT,
   ): Promise<string | undefined> {
     const temporary = join(this.work, randomUUID());
+    let isMoved = false;
     try {
       const version = versionOf(await writeSynced(temporary, bytes));
       await (expected === ABSENT ? link : rename)(temporary, this.pathOf(key));
+      isMoved = expected !== ABSENT;
       return version;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return undefined;
@@ -142,7 +144,7 @@ class FileBucket implements Bucket {
         return this.putLocked(key, bytes, ABSENT);
       throw error;
     } finally {
-      await unlink(temporary).catch(() => {});
+      if (!isMoved) await unlink(temporary).catch(() => {});
     }
   }
 

@@ -6,22 +6,19 @@
  *   then, for each sample type, a factor: 0 is followed by the values, and any other number says
  *   that the values are the previous type's times that factor, as CPU time is the count times the period.
  */
+
 import { alignValues } from './align.js';
-import { IntList } from './int-list.js';
-import { addWords, int64Column, overflowError, TWO_32, wordsOf } from './int64.js';
+import { countUp } from './int-list.js';
+import { addRows, int64Column, overflowError, TWO_32, wordsOf } from './int64.js';
+import { keepShape } from './keep-shape.js';
 import type { MergeOptions } from './merge.js';
-import type { Profile, ProfileHeader, SampleIndex, ValueType } from './model.js';
-import { SampleInterner } from './sample-interner.js';
+import type { Profile, ProfileHeader, ValueType } from './model.js';
+import { Renumbering } from './renumbering.js';
+import { RowSum, type RowValues } from './row-sum.js';
 import { WireReader } from './wire-reader.js';
 import { WireWriter } from './wire-writer.js';
 
 export type BundleRow = Uint8Array;
-
-/** A row's samples, and two words for each of their values. */
-export interface RowValues {
-  readonly samples: Int32Array;
-  readonly words: Int32Array;
-}
 
 const numberAt = (words: Int32Array, at: number): number => words[at + 1] * TWO_32 + (words[at] >>> 0);
 
@@ -59,10 +56,10 @@ function columnFactor(words: Int32Array, samples: Int32Array, rowWords: number, 
   const first = samples[0] * rowWords + column;
   const factor = numberAt(words, first) / numberAt(words, first - 2);
   if (factor !== (factor | 0) || factor < 1) return 0;
-  for (const sample of samples) {
-    const value = numberAt(words, sample * rowWords + column);
-    if (!Number.isSafeInteger(value) || value !== numberAt(words, sample * rowWords + column - 2) * factor)
-      return 0;
+  for (let place = 0; place < samples.length; place++) {
+    const at = samples[place] * rowWords + column;
+    const value = numberAt(words, at);
+    if (Math.abs(value) > Number.MAX_SAFE_INTEGER || value !== numberAt(words, at - 2) * factor) return 0;
   }
   return factor;
 }
@@ -88,20 +85,6 @@ export function encodeRow(
   return writer.finish();
 }
 
-export function addInto(
-  sums: Int32Array,
-  target: SampleIndex,
-  words: Int32Array,
-  source: number,
-  rowWords: number,
-): void {
-  for (let word = 0; word < rowWords; word += 2) {
-    const from = source * rowWords + word;
-    if (!addWords(sums, target * rowWords + word, words[from], words[from + 1]))
-      throw overflowError("a sample's value");
-  }
-}
-
 /** The sum of some of a bundle's rows. It has all the bundle's samples, many of them zero; a merge removes those. */
 export function sumRows(symbols: Profile, rows: Iterable<BundleRow>, header: ProfileHeader): Profile {
   const rowWords = 2 * header.sampleTypes.length;
@@ -109,73 +92,48 @@ export function sumRows(symbols: Profile, rows: Iterable<BundleRow>, header: Pro
   const sums = new Int32Array(count * rowWords);
   for (const row of rows) {
     const { samples, words } = decodeRow(row, rowWords, count);
-    for (let at = 0; at < samples.length; at++) addInto(sums, samples[at], words, at, rowWords);
+    if (!addRows(sums, samples, words, samples.length, rowWords)) throw overflowError("a sample's value");
   }
   return { ...symbols, header, samples: { ...symbols.samples, values: int64Column(sums, sums.length / 2) } };
 }
 
-function sortedDistinct(samples: Int32Array): Int32Array {
-  const sorted = samples.toSorted();
-  let count = Math.min(1, sorted.length);
-  for (let at = 1; at < sorted.length; at++)
-    if (sorted[at] !== sorted[count - 1]) sorted[count++] = sorted[at];
-  return sorted.subarray(0, count);
-}
-
 export class BundleBuilder {
-  private readonly interner: SampleInterner;
+  private readonly numbering: Renumbering;
   private readonly rowWords: number;
-  /** The values of the row being made, by interned sample. All zero between rows. */
-  private readonly pending = new IntList();
+  private readonly sum: RowSum;
 
   constructor(
     private readonly sampleTypes: readonly ValueType[],
     { dropLabels = false }: MergeOptions = {},
   ) {
-    this.interner = new SampleInterner(!dropLabels);
+    this.numbering = new Renumbering(!dropLabels);
     this.rowWords = 2 * sampleTypes.length;
+    this.sum = new RowSum(this.rowWords);
   }
 
   /** Adds a profile that has the bundle's sample types, and returns its row. The header is the caller's to keep. */
   add(profile: Profile): BundleRow {
     const words = wordsOf(alignValues(profile.samples.values, profile.header.sampleTypes, this.sampleTypes));
-    const samples = new Int32Array(profile.samples.count);
-    this.interner.open(profile);
-    this.interner.internAll(samples);
-    return this.joinAndEncode({ samples, words });
+    return this.addRow(profile, { samples: countUp(profile.samples.count), words });
   }
 
   /** Adds rows of another bundle with the same sample types, and returns them as rows of this one. */
   addRows(symbols: Profile, rows: readonly BundleRow[]): BundleRow[] {
-    const interned = new Int32Array(symbols.samples.count).fill(-1);
-    this.interner.open(symbols);
-    return rows.map((row) => {
-      const values = decodeRow(row, this.rowWords, interned.length);
-      values.samples.forEach((sample, at) => {
-        if (interned[sample] < 0) interned[sample] = this.interner.intern(sample);
-        values.samples[at] = interned[sample];
-      });
-      return this.joinAndEncode(values);
-    });
+    return rows.map((row) => this.addRow(symbols, decodeRow(row, this.rowWords, symbols.samples.count)));
   }
 
   /** The distinct samples so far. Their values are zero: `sumRows` gives them some. */
   symbols(): Profile {
-    const symbols = this.interner.toProfile();
+    const symbols = this.numbering.table();
     return sumRows(symbols, [], { ...symbols.header, sampleTypes: this.sampleTypes });
   }
 
-  private joinAndEncode({ samples, words }: RowValues): BundleRow {
-    const { rowWords } = this;
-    const sums = this.pending.reserve(this.interner.count * rowWords);
-    const distinct = sortedDistinct(samples);
-    try {
-      for (let at = 0; at < samples.length; at++) addInto(sums, samples[at], words, at, rowWords);
-      return encodeRow(distinct, sums, distinct, rowWords);
-    } finally {
-      for (const sample of distinct) {
-        for (let word = 0; word < rowWords; word++) sums[sample * rowWords + word] = 0;
-      }
-    }
+  private addRow(symbols: Profile, row: RowValues): BundleRow {
+    const { numbering, sum } = this;
+    sum.add({ samples: numbering.renumber(symbols, row.samples), words: row.words }, numbering.count);
+    const { samples, words } = sum.take();
+    return encodeRow(samples, words, countUp(samples.length), this.rowWords);
   }
 }
+
+keepShape(new BundleBuilder([]));

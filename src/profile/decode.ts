@@ -1,9 +1,11 @@
 // Field numbers are those of profile.proto. A case label is a tag: the field number times 8, plus the wire type.
+
 import { Columns } from './columns.js';
 import { type DecompressOptions, decompress } from './decompress.js';
 import { ProfileError } from './errors.js';
 import { IdTable } from './id-table.js';
 import { IntList } from './int-list.js';
+import { keepShape } from './keep-shape.js';
 import { MAX_COUNT, refuseCount } from './limits.js';
 import type { Mapping, Profile, ProfileHeader, StringIndex, StringTable, ValueType } from './model.js';
 import { explainNotPprof } from './not-pprof.js';
@@ -429,3 +431,6 @@ export class PprofDecoder {
     return columns.toProfile(header.resolve(strings), strings);
   }
 }
+
+keepShape(new WireHeader());
+keepShape(new PprofDecoder());

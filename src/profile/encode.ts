@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { wordsOf } from './int64.js';
+import { inOneShape } from './keep-shape.js';
 import type { Profile, StringIndex, ValueType } from './model.js';
 import { StringInterner, stringBytes, viewOf } from './strings.js';
 import { WireWriter } from './wire-writer.js';
@@ -12,7 +13,8 @@ export function encodeProfile(profile: Profile, level = 6): Uint8Array {
 }
 
 /** Writes a profile as plain pprof. A row's id is its index plus one, and unused strings are left out. */
-export function encodeUncompressed(profile: Profile): Uint8Array {
+export function encodeUncompressed(given: Profile): Uint8Array {
+  const profile = inOneShape(given);
   const writer = new WireWriter();
   const strings = new StringInterner();
   const source = viewOf(profile.strings.bytes);
@@ -63,7 +65,7 @@ function writeSamples(writer: WireWriter, { header, samples, labels }: Profile, 
     const start = writer.open(2);
     if (stackStart[sample] < stackStart[sample + 1]) {
       const stack = writer.open(1);
-      for (let at = stackStart[sample]; at < stackStart[sample + 1]; at++) writer.varint(stacks[at] + 1);
+      writer.varints(stacks, stackStart[sample], stackStart[sample + 1], 1);
       writer.close(stack);
     }
     const packed = writer.open(2);

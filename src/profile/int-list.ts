@@ -46,3 +46,16 @@ export class IntList {
     this.data = larger;
   }
 }
+
+export function countUp(count: number): Int32Array {
+  const indexes = new Int32Array(count);
+  for (let at = 0; at < count; at++) indexes[at] = at;
+  return indexes;
+}
+
+/** The entries of `column` at `places`. */
+export function pick(column: Int32Array, places: Int32Array): Int32Array {
+  const picked = new Int32Array(places.length);
+  for (let at = 0; at < places.length; at++) picked[at] = column[places[at]];
+  return picked;
+}

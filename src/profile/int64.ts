@@ -51,7 +51,37 @@ export function addWords(words: Int32Array, at: number, low: number, high: numbe
   return ((highBefore ^ highSum) & (high ^ highSum)) >= 0;
 }
 
-export function isZeroRow(words: Int32Array, start: number, rowWords: number): boolean {
-  for (let at = start; at < start + rowWords; at++) if (words[at] !== 0) return false;
-  return true;
+/** V8 checks an exported name on every use. */
+const addToWords = addWords;
+
+/** Adds each row of `words` to its target row of `sums`, unless that is negative. Returns false if any sum wrapped around. */
+export function addRows(
+  sums: Int32Array,
+  targets: Int32Array,
+  words: Int32Array,
+  count: number,
+  rowWords: number,
+): boolean {
+  let fits = true;
+  for (let row = 0; row < count; row++) {
+    const from = row * rowWords;
+    const to = targets[row] * rowWords;
+    if (to < 0) continue;
+    for (let word = 0; word < rowWords; word += 2)
+      if (!addToWords(sums, to + word, words[from + word], words[from + word + 1])) fits = false;
+  }
+  return fits;
+}
+
+/** The indexes of the rows that have any value. */
+export function nonZeroRows(words: Int32Array, count: number, rowWords: number): Int32Array {
+  const rows = new Int32Array(count);
+  let found = 0;
+  for (let row = 0; row < count; row++) {
+    const end = (row + 1) * rowWords;
+    let at = end - rowWords;
+    while (at < end && words[at] === 0) at++;
+    if (at < end) rows[found++] = row;
+  }
+  return rows.subarray(0, found);
 }

@@ -1,9 +1,12 @@
 import { alignValues, combineHeaders } from './align.js';
 import { ProfileError } from './errors.js';
 import { IntList } from './int-list.js';
-import { addWords, int64Column, isZeroRow, overflowError, wordsOf } from './int64.js';
+import { addRows, int64Column, nonZeroRows, overflowError, wordsOf } from './int64.js';
+import { keepShape } from './keep-shape.js';
 import type { Profile, ProfileHeader } from './model.js';
-import { SampleInterner, SKIPPED } from './sample-interner.js';
+import { SampleInterner } from './sample-interner.js';
+
+const SKIPPED = -1;
 
 export interface MergeOptions {
   /** Merge samples whose stacks are equal, whatever their labels, and keep no labels. */
@@ -37,15 +40,10 @@ export class ProfileMerger {
     const targets = this.internSamples(profile, values, rowWords);
     sums.reserve(this.interner.count * rowWords - sums.length);
     sums.length = this.interner.count * rowWords;
-    if (!addRows(sums.data, targets, count, values, rowWords)) {
+    if (!addRows(sums.data, targets, values, count, rowWords)) {
       // Sums wrap around, so adding the negated values restores them exactly.
-      addRows(
-        sums.data,
-        targets,
-        count,
-        wordsOf(int64Column(values, values.length / 2).map((v) => -v)),
-        rowWords,
-      );
+      const negated = wordsOf(int64Column(values, values.length / 2).map((value) => -value));
+      addRows(sums.data, targets, negated, count, rowWords);
       throw overflowError("a sample's value");
     }
     if (header.sampleTypes !== this.header?.sampleTypes || profile.header.sampleTypes.length > rowWords / 2) {
@@ -62,21 +60,15 @@ export class ProfileMerger {
     const words = this.sums.view().slice();
     const values = int64Column(words, words.length / 2);
     const merged = { ...symbols, header: this.header, samples: { ...symbols.samples, values } };
-    const rowWords = 2 * this.header.sampleTypes.length;
-    for (let sample = 0; sample < merged.samples.count; sample++) {
-      if (isZeroRow(words, sample * rowWords, rowWords)) return compactProfile(merged);
-    }
-    return merged;
+    return withoutZeroSamples(merged);
   }
 
   private internSamples(profile: Profile, values: Int32Array, rowWords: number): Int32Array {
     const { interner } = this;
     const { count } = profile.samples;
-    const targets = this.targets.reserve(count);
+    const targets = this.targets.reserve(count).fill(SKIPPED, 0, count);
     interner.open(profile);
-    for (let sample = 0; sample < count; sample++)
-      targets[sample] = isZeroRow(values, sample * rowWords, rowWords) ? SKIPPED : 0;
-    interner.internAll(targets);
+    interner.intern(nonZeroRows(values, count, rowWords), targets);
     return targets;
   }
 
@@ -96,25 +88,7 @@ export class ProfileMerger {
   }
 }
 
-/** Returns false if any sum overflowed. */
-function addRows(
-  sums: Int32Array,
-  targets: Int32Array,
-  count: number,
-  values: Int32Array,
-  rowWords: number,
-): boolean {
-  let fits = true;
-  for (let sample = 0; sample < count; sample++) {
-    if (targets[sample] === SKIPPED) continue;
-    const from = sample * rowWords;
-    const to = targets[sample] * rowWords;
-    for (let word = 0; word < rowWords; word += 2) {
-      if (!addWords(sums, to + word, values[from + word], values[from + word + 1])) fits = false;
-    }
-  }
-  return fits;
-}
+keepShape(new ProfileMerger());
 
 /** Adds up profiles. Sample types in another order or unit are aligned, and those not common to all are left out. */
 export function mergeProfiles(profiles: Iterable<Profile>, options?: MergeOptions): Profile {
@@ -126,4 +100,11 @@ export function mergeProfiles(profiles: Iterable<Profile>, options?: MergeOption
 /** Joins equal samples, and removes zero samples and unused symbols. */
 export function compactProfile(profile: Profile): Profile {
   return mergeProfiles([profile]);
+}
+
+/** As `compactProfile`, for a profile whose samples are distinct and whose symbols are all in use. */
+export function withoutZeroSamples(profile: Profile): Profile {
+  const { count, values } = profile.samples;
+  const isWhole = nonZeroRows(wordsOf(values), count, 2 * profile.header.sampleTypes.length).length === count;
+  return isWhole ? profile : compactProfile(profile);
 }

@@ -13,8 +13,9 @@ const shortVarint = (first: number, second: number): number =>
   (first & 0x7f) | ((second << 7) & -(first >> 7));
 
 /**
- * Reads a location as Go writes it: an id, a mapping, an address, and lines that have a function and a
- * number, all small but the address. If it is in any other form, this changes nothing and returns false.
+ * Reads a location as Go writes it: an id, an address, and lines that have a function and a number, all small
+ * but the address. The mapping comes second from google/pprof, and last from the runtime. If the location is
+ * in any other form, this changes nothing and returns false.
  */
 export function readUsualLocation(reader: WireReader, end: number, columns: Columns, ids: IdTable): boolean {
   const { bytes, position: start } = reader;
@@ -26,9 +27,13 @@ export function readUsualLocation(reader: WireReader, end: number, columns: Colu
     id = (id & 0x3fff) | (bytes[at + 2] << 14);
     at += 3;
   } else return false;
-  const mapping = bytes[at + 1];
-  if (bytes[at] !== 0x10 || mapping >= 0x80 || bytes[at + 2] !== 0x18 || at + 3 >= end) return false;
-  reader.position = at + 3;
+  let mapping = 0;
+  if (bytes[at] === 0x10 && bytes[at + 1] < 0x80) {
+    mapping = bytes[at + 1];
+    at += 2;
+  }
+  if (bytes[at] !== 0x18 || at + 1 >= end) return false;
+  reader.position = at + 1;
   const addressLow = reader.varint();
   at = reader.position;
 
@@ -42,7 +47,8 @@ export function readUsualLocation(reader: WireReader, end: number, columns: Colu
     columns.addLine(callee, shortVarint(bytes[numberAt], bytes[numberAt + 1]), 0, 0, 0);
     at = lineEnd;
   }
-  if (at !== end) {
+  if (at + 2 === end && bytes[at] === 0x10 && bytes[at + 1] < 0x80) mapping = bytes[at + 1];
+  else if (at !== end) {
     columns.lineFunction.length = lineCount;
     columns.lineNumber.length = columns.lineColumn.length = 2 * lineCount;
     reader.position = start;

@@ -1,4 +1,5 @@
 import { highWord, lowWord } from './int64.js';
+import { keepShape } from './keep-shape.js';
 import { DELIMITED } from './wire-reader.js';
 
 const MAX_VARINT_BYTES = 10;
@@ -21,6 +22,22 @@ export class WireWriter {
     }
     bytes[at++] = low;
     this.length = at;
+  }
+
+  /** Writes a run of entries that are not negative, each plus `offset`. */
+  varints(entries: Int32Array, from: number, to: number, offset: number): void {
+    const bytes = this.reserve(5 * (to - from));
+    let out = this.length;
+    for (let at = from; at < to; at++) {
+      let value = entries[at] + offset;
+      for (; value > 0x3fff; value >>>= 7) bytes[out++] = value | 0x80;
+      // One byte and two are about as likely, so they share a path with no branch to mispredict.
+      const isLong = (0x7f - value) >>> 31;
+      bytes[out] = value | (isLong << 7);
+      bytes[out + 1] = value >> 7;
+      out += 1 + isLong;
+    }
+    this.length = out;
   }
 
   int64(value: bigint): void {
@@ -78,3 +95,5 @@ export class WireWriter {
     return this.bytes;
   }
 }
+
+keepShape(new WireWriter());

@@ -60,11 +60,14 @@ export function createBodyReader(
         release();
         reject(error);
       };
-      reply.raw.once('close', () => fail(cutOff()));
+      let isWhole = false;
+      // Making an error is slow, so it is left until there is someone to tell.
+      reply.raw.once('close', () => (isWhole ? release() : fail(cutOff())));
       gunzip?.on('error', ({ message }) =>
         fail(new HttpError(400, `the body is not gzip, as its Content-Encoding says (${message})`)),
       );
       source.on('data', keep).once('end', () => {
+        isWhole = true;
         const all = chunks.splice(0);
         resolve(all.length === 1 ? all[0] : Buffer.concat(all));
       });

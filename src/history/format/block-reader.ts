@@ -3,6 +3,7 @@ import { decompress } from '../../profile/decompress.js';
 import { encodeProfile } from '../../profile/encode.js';
 import { UNLIMITED } from '../../profile/limits.js';
 import type { Profile } from '../../profile/model.js';
+import { RowSum } from '../../profile/row-sum.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { RecentCache } from '../../system/recent.js';
 import { KiB, MiB } from '../../text/bytes.js';
@@ -16,7 +17,7 @@ import {
   unpackPart,
 } from './object.js';
 import { type Entry, headerOf } from './records.js';
-import { type Row, RowSum, rowOf, rowsReader } from './rows.js';
+import { type Row, rowOf, rowsReader } from './rows.js';
 import { SampleNumbering } from './sample-table.js';
 import { decodeSymbols } from './symbols.js';
 

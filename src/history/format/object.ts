@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
 import type { Bucket, ObjectInfo } from '../../bucket/bucket.js';
 import { ABSENT } from '../../bucket/bucket.js';
+import { isGzip } from '../../profile/decompress.js';
 import { viewOf } from '../../profile/strings.js';
 import { movable } from '../../system/thread-calls.js';
 import { UnavailableError } from '../../text/errors.js';
@@ -18,6 +19,7 @@ const FORMAT_VERSION = 1;
 /** The magic, the version, and the lengths of the index and of the entries. */
 const HEADER_BYTES = 16;
 const CHECKSUM_BYTES = 4;
+const MAX_META_BLOCK_BYTES = 2 ** 24;
 
 /** The part of a bucket that the store's threads use. */
 export interface Objects extends Pick<Bucket, 'get' | 'put' | 'delete' | 'deleteAll'> {
@@ -77,16 +79,26 @@ export const isLog = (key: string): boolean => key.startsWith(LOG_FOLDER);
 /** Keys sort by age. */
 export const newKey = (folder: string): string => `${folder}${Date.now()}-${randomBytes(8).toString('hex')}`;
 
-/** A part is a CRC-32 and then Brotli. At quality 0, bytes that are already compressed cost little time. */
+/** A part is a CRC-32 and then Brotli. */
 export function packPart(content: Uint8Array, quality = 5): Uint8Array {
   const params = {
     [constants.BROTLI_PARAM_QUALITY]: quality,
     [constants.BROTLI_PARAM_SIZE_HINT]: content.length,
   };
-  const packed = brotliCompressSync(content, { params });
-  const checksum = Buffer.alloc(CHECKSUM_BYTES);
-  checksum.writeUInt32LE(crc32(packed));
-  return Buffer.concat([checksum, packed]);
+  const isKeptAsIs = quality === 0 && isGzip(content) && content.length <= MAX_META_BLOCK_BYTES;
+  const packed = isKeptAsIs ? asBrotli(content) : [brotliCompressSync(content, { params })];
+  const part = Buffer.concat([new Uint8Array(CHECKSUM_BYTES), ...packed]);
+  part.writeUInt32LE(crc32(part.subarray(CHECKSUM_BYTES)));
+  return part;
+}
+
+/** One uncompressed meta-block and an empty last one (RFC 7932, 9.2), since even starting a compressor is slow. */
+function asBrotli(content: Uint8Array): Uint8Array[] {
+  const size = content.length - 1;
+  const nibbles = Math.max(4, Math.ceil((32 - Math.clz32(size)) / 4));
+  const header = ((nibbles - 4) << 2) | (size << 4) | (1 << (4 + 4 * nibbles));
+  const headerBytes = Uint8Array.of(header, header >> 8, header >> 16, header >> 24);
+  return [headerBytes.subarray(0, nibbles === 4 ? 3 : 4), content, Uint8Array.of(0b11)];
 }
 
 export function unpackPart(key: string, part: Uint8Array): Uint8Array {
@@ -146,7 +158,8 @@ export async function writeObject(
     bytes.set(part, offset);
     offset += part.length;
   }
-  movable.add(bytes);
+  // Once a thread has moved any buffer, V8 checks for that at each use of every typed array.
+  if (isLog(key)) movable.add(bytes);
   // A segment's key may have been fenced off, if this server was taken for dead.
   if (!(await objects.put(key, bytes, isLog(key) ? undefined : ABSENT)))
     throw new UnavailableError('another server has taken over the upkeep');

@@ -1,12 +1,15 @@
 // A stored profile is a row: for each sample, a stack, a set of labels and the values. Stacks and label
 // sets are numbered apart, so that a label such as a span id never multiplies the stacks.
-import { addInto, decodeRow, encodeRow, type RowValues } from '../../profile/bundle.js';
+
+import { decodeRow, encodeRow } from '../../profile/bundle.js';
 import { PprofDecoder } from '../../profile/decode.js';
 import { encodeUncompressed } from '../../profile/encode.js';
-import { IntList } from '../../profile/int-list.js';
-import { isZeroRow, wordsOf } from '../../profile/int64.js';
+import { countUp, pick } from '../../profile/int-list.js';
+import { nonZeroRows, wordsOf } from '../../profile/int64.js';
+import { keepShape } from '../../profile/keep-shape.js';
 import { EMPTY_HEADER, type Profile } from '../../profile/model.js';
-import { SampleInterner } from '../../profile/sample-interner.js';
+import { Renumbering } from '../../profile/renumbering.js';
+import type { RowValues } from '../../profile/row-sum.js';
 import { WireReader } from '../../profile/wire-reader.js';
 import { WireWriter } from '../../profile/wire-writer.js';
 import { joinFields, splitFields } from './fields.js';
@@ -16,12 +19,6 @@ export interface Row extends RowValues {
   readonly symbols: Profile;
   /** `sets` holds, for each of `samples`, the index of a sample of `table`, which has labels and no stack. */
   readonly labels?: { readonly table: Profile; readonly sets: Int32Array };
-}
-
-export function countUp(count: number): Int32Array {
-  const indexes = new Int32Array(count);
-  for (let at = 0; at < count; at++) indexes[at] = at;
-  return indexes;
 }
 
 export function rowOf(profile: Profile): Row {
@@ -37,108 +34,31 @@ export function rowOf(profile: Profile): Row {
   return { ...row, labels: { table, sets: indexes } };
 }
 
-const UNKNOWN = -1;
-
-/** Gives the stacks, or the label sets, of many tables one numbering. */
-export class Renumbering {
-  private readonly interner: SampleInterner;
-  private readonly maps = new WeakMap<Profile, Int32Array>();
-  private opened: Profile | undefined;
-
-  constructor(what: 'stacks' | 'label sets') {
-    this.interner = new SampleInterner(what === 'label sets');
-  }
-
-  /** Label set 0 is the empty one. */
-  static forLabels(): Renumbering {
-    const sets = new Renumbering('label sets');
-    const blank = sets.table();
-    const starts = new Int32Array(2);
-    const samples = { ...blank.samples, count: 1, stackStart: starts, labelStart: starts };
-    sets.renumber({ ...blank, samples }, countUp(1));
-    return sets;
-  }
-
-  get count(): number {
-    return this.interner.count;
-  }
-
-  renumber(table: Profile, indexes: Int32Array): Int32Array {
-    const map = this.maps.get(table) ?? new Int32Array(table.samples.count).fill(UNKNOWN);
-    this.maps.set(table, map);
-    const renumbered = new Int32Array(indexes.length);
-    for (let at = 0; at < indexes.length; at++) {
-      const index = indexes[at];
-      if (map[index] === UNKNOWN) {
-        if (this.opened !== table) this.interner.open(table);
-        this.opened = table;
-        map[index] = this.interner.intern(index);
-      }
-      renumbered[at] = map[index];
-    }
-    return renumbered;
-  }
-
-  /** The label set of each of a row's samples. */
-  setsOf({ labels, samples }: Row): Int32Array {
-    return labels ? this.renumber(labels.table, labels.sets) : new Int32Array(samples.length);
-  }
-
-  table(): Profile {
-    return this.interner.toProfile();
-  }
+/** A numbering of label sets, in which 0 is the empty one. */
+export function numberLabelSets(): Renumbering {
+  const sets = new Renumbering(true);
+  const blank = sets.table();
+  const starts = new Int32Array(2);
+  const samples = { ...blank.samples, count: 1, stackStart: starts, labelStart: starts };
+  sets.renumber({ ...blank, samples }, countUp(1));
+  return sets;
 }
 
-/** Adds up rows that share one numbering, in time that follows the samples added and not the numbering's size. */
-export class RowSum {
-  private readonly sums = new IntList();
-  private readonly isUsed = new IntList();
-  private readonly used = new IntList();
-
-  constructor(private readonly rowWords: number) {}
-
-  /** Every index must be below `limit`. */
-  add({ samples, words }: RowValues, limit: number): void {
-    const { rowWords, used } = this;
-    const sums = this.sums.reserve(limit * rowWords);
-    const isUsed = this.isUsed.reserve(limit);
-    for (let at = 0; at < samples.length; at++) {
-      const sample = samples[at];
-      if (isUsed[sample] === 0) used.push(sample);
-      isUsed[sample] = 1;
-      addInto(sums, sample, words, at, rowWords);
-    }
+/** The places of a row's samples that have any value, in ascending order of sample. It is a radix sort. */
+function sortedPlaces(samples: Int32Array, words: Int32Array, rowWords: number): Int32Array {
+  let places = nonZeroRows(words, samples.length, rowWords);
+  let sorted: Int32Array = new Int32Array(places.length);
+  const next = new Int32Array(0x101);
+  let allBits = 0;
+  for (let at = 0; at < samples.length; at++) allBits |= samples[at];
+  for (let shift = 0; shift < 32 - Math.clz32(allBits); shift += 8) {
+    next.fill(0);
+    for (let at = 0; at < places.length; at++) next[((samples[places[at]] >> shift) & 0xff) + 1]++;
+    for (let digit = 1; digit < next.length; digit++) next[digit] += next[digit - 1];
+    for (let at = 0; at < places.length; at++)
+      sorted[next[(samples[places[at]] >> shift) & 0xff]++] = places[at];
+    [places, sorted] = [sorted, places];
   }
-
-  /** The sum, in ascending order of sample. The next starts from nothing. */
-  take(): RowValues {
-    const { rowWords } = this;
-    const sums = this.sums.data;
-    const samples = this.used.view().toSorted();
-    const words = new Int32Array(samples.length * rowWords);
-    for (let at = 0, out = 0; at < samples.length; at++) {
-      this.isUsed.data[samples[at]] = 0;
-      for (let word = samples[at] * rowWords, end = word + rowWords; word < end; word++) {
-        words[out++] = sums[word];
-        sums[word] = 0;
-      }
-    }
-    this.used.length = 0;
-    return { samples, words };
-  }
-}
-
-/** The places of a row's samples that have any value, in ascending order of sample. */
-function sortedPlaces({ samples, words }: RowValues, rowWords: number): Int32Array {
-  const keys = new Float64Array(samples.length);
-  let count = 0;
-  for (let at = 0; at < samples.length; at++) {
-    if (!isZeroRow(words, at * rowWords, rowWords)) keys[count++] = samples[at] * samples.length + at;
-  }
-  keys.subarray(0, count).sort();
-  const places = new Int32Array(count);
-  for (let at = 0; at < count; at++)
-    places[at] = keys[at] - Math.floor(keys[at] / samples.length) * samples.length;
   return places;
 }
 
@@ -152,18 +72,16 @@ export class RowsWriter {
 
   /** `samples` are the row's stacks in the segment's numbering. */
   add(row: Row, samples: Int32Array): void {
-    const places = sortedPlaces({ samples, words: row.words }, this.rowWords);
-    const sorted = new Int32Array(places.length);
-    for (let at = 0; at < places.length; at++) sorted[at] = samples[places[at]];
-    this.rows.push(encodeRow(sorted, row.words, places, this.rowWords));
+    const places = sortedPlaces(samples, row.words, this.rowWords);
+    this.rows.push(encodeRow(pick(samples, places), row.words, places, this.rowWords));
     if (!row.labels) {
       this.sets.push(new Uint8Array(0));
       return;
     }
-    this.labelSets ??= Renumbering.forLabels();
-    const sets = this.labelSets.renumber(row.labels.table, row.labels.sets);
+    this.labelSets ??= numberLabelSets();
+    const sets = pick(this.labelSets.renumber(row.labels.table, row.labels.sets), places);
     const writer = new WireWriter();
-    for (let at = 0; at < places.length; at++) writer.varint(sets[places[at]]);
+    writer.varints(sets, 0, sets.length, 0);
     this.sets.push(writer.finish());
   }
 
@@ -183,6 +101,8 @@ export class RowsWriter {
     return { rows, labels: joinFields([encodeUncompressed({ ...table, header, samples }), ...this.sets]) };
   }
 }
+
+keepShape(new RowsWriter(0));
 
 /** Reads what a RowsWriter wrote, a row at a time. */
 export function rowsReader(

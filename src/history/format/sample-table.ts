@@ -1,11 +1,13 @@
-import type { RowValues } from '../../profile/bundle.js';
 import { IntList } from '../../profile/int-list.js';
-import { int64Column, isZeroRow } from '../../profile/int64.js';
-import { compactProfile } from '../../profile/merge.js';
+import { int64Column } from '../../profile/int64.js';
+import { keepShape } from '../../profile/keep-shape.js';
+import { withoutZeroSamples } from '../../profile/merge.js';
 import { NO_MAPPING, type Profile, type ProfileHeader, type StringTable } from '../../profile/model.js';
+import { Renumbering } from '../../profile/renumbering.js';
+import type { RowValues } from '../../profile/row-sum.js';
 import { stringReader } from '../../profile/strings.js';
 import { TupleSet } from '../../profile/tuple-set.js';
-import { Renumbering, type Row } from './rows.js';
+import { numberLabelSets, type Row } from './rows.js';
 
 function joinStrings(first: StringTable, second: StringTable): StringTable {
   const join = (ours: Int32Array, theirs: Int32Array): Int32Array => {
@@ -40,8 +42,8 @@ function withOwnMappings(profile: Profile, program: string | undefined): Profile
 
 /** Numbers the distinct samples of rows from anywhere, and turns values for them back into a profile. */
 export class SampleNumbering {
-  private readonly stacks = new Renumbering('stacks');
-  private readonly labelSets = Renumbering.forLabels();
+  private readonly stacks = new Renumbering(false);
+  private readonly labelSets = numberLabelSets();
   /** A stack and a label set. */
   private readonly pairs = new TupleSet();
 
@@ -55,7 +57,10 @@ export class SampleNumbering {
     const samples = this.stacks.renumber(row.symbols, row.samples);
     if (this.keepLabels) {
       const { pairs } = this;
-      const sets = this.labelSets.setsOf(row);
+      const { labels } = row;
+      const sets = labels
+        ? this.labelSets.renumber(labels.table, labels.sets)
+        : new Int32Array(samples.length);
       for (let at = 0; at < samples.length; at++) samples[at] = pairs.addPair(samples[at], sets[at]);
     }
     return { samples, words: row.words };
@@ -71,11 +76,7 @@ export class SampleNumbering {
     const symbols = this.symbols();
     const values = int64Column(words, words.length / 2);
     const profile = { ...symbols, header, samples: { ...symbols.samples, values } };
-    const rowWords = 2 * header.sampleTypes.length;
-    for (let start = 0; start < words.length; start += rowWords) {
-      if (isZeroRow(words, start, rowWords)) return withOwnMappings(compactProfile(profile), program);
-    }
-    return withOwnMappings(profile, program);
+    return withOwnMappings(withoutZeroSamples(profile), program);
   }
 
   private labelledSamples(): Profile {
@@ -110,6 +111,8 @@ export class SampleNumbering {
     };
   }
 }
+
+keepShape(new SampleNumbering(false));
 
 /** The sums of a RowSum, with a place for each of `count` samples. */
 export function spread({ samples, words }: RowValues, count: number, rowWords: number): Int32Array {

@@ -1,12 +1,12 @@
 import { alignValues, combineHeaders, sameTypes } from '../../profile/align.js';
-import type { RowValues } from '../../profile/bundle.js';
 import { checkedInt64, int64Column, wordsOf } from '../../profile/int64.js';
 import type { ProfileHeader, ValueType } from '../../profile/model.js';
+import type { RowValues } from '../../profile/row-sum.js';
+import { RowSum } from '../../profile/row-sum.js';
 import { unitFactor } from '../../profile/units.js';
 import { groupBy } from '../../system/group-by.js';
 import { InputError } from '../../text/errors.js';
 import { addSummaries, headerOf } from '../format/records.js';
-import { RowSum } from '../format/rows.js';
 import { SampleNumbering, spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
 import { isSnapshot, type Kind } from '../kinds.js';

@@ -1,6 +1,9 @@
 import { decodeRow, encodeRow } from '../../profile/bundle.js';
 import { PprofDecoder } from '../../profile/decode.js';
 import { ProfileError } from '../../profile/errors.js';
+import { countUp } from '../../profile/int-list.js';
+import { Renumbering } from '../../profile/renumbering.js';
+import { RowSum } from '../../profile/row-sum.js';
 import { groupBy } from '../../system/group-by.js';
 import { MiB } from '../../text/bytes.js';
 import { DAY, HOUR } from '../../text/duration.js';
@@ -16,7 +19,7 @@ import {
   unpackPart,
 } from '../format/object.js';
 import { addSummaries, type Entry, packEntries, summaryOf, unpackEntries } from '../format/records.js';
-import { countUp, Renumbering, type Row, RowSum, RowsWriter } from '../format/rows.js';
+import { type Row, RowsWriter } from '../format/rows.js';
 import { encodeSymbols } from '../format/symbols.js';
 
 /** A block is read whole, so it stops growing at either of these. */
@@ -55,7 +58,7 @@ function runsOf(blocks: readonly Block[]): Block[][] {
 
 /** Makes one segment from blocks of one stream, from logs or from other segments. */
 export class SegmentBuilder {
-  private readonly stacks = new Renumbering('stacks');
+  private readonly stacks = new Renumbering(false);
   private readonly decoder = new PprofDecoder();
   private readonly rowWords: number;
   private readonly sum: RowSum;
@@ -168,7 +171,6 @@ export class SegmentBuilder {
         sum.add(decodeRow(row, rowWords, stacks.count), stacks.count);
     } catch (error) {
       if (!(error instanceof ProfileError)) throw error;
-      sum.take();
       return undefined;
     }
     const { samples, words } = sum.take();

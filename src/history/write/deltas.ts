@@ -1,7 +1,8 @@
 import { wordsOf } from '../../profile/int64.js';
 import { compactProfile } from '../../profile/merge.js';
 import type { Profile } from '../../profile/model.js';
-import { RowSum, rowOf } from '../format/rows.js';
+import { RowSum } from '../../profile/row-sum.js';
+import { rowOf } from '../format/rows.js';
 import { SampleNumbering, spread } from '../format/sample-table.js';
 import { isCumulative } from '../kinds.js';
 
