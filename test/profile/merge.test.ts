@@ -55,6 +55,46 @@ describeWith(['go'], 'against google/pprof, on generated profiles', () => {
     );
   });
 
+  it('keeps apart symbols at one address that differ in any one way', () => {
+    const inFunction = (change) => (spec, at) => ({
+      ...spec,
+      functions: spec.functions.map((one, index) =>
+        index === at % spec.functions.length ? { ...one, ...change(one) } : one,
+      ),
+    });
+    const inLocation = (change) => (spec, at) => ({
+      ...spec,
+      locations: spec.locations.map((one, index) =>
+        index === at % spec.locations.length ? { ...one, ...change(one) } : one,
+      ),
+    });
+    const inLastLine = (change) =>
+      inLocation(({ lines }) => ({
+        lines: lines.map((line, at) => (at === lines.length - 1 ? { ...line, ...change(line) } : line)),
+      }));
+    const changes = [
+      inFunction(({ name }) => ({ name: `${name}2` })),
+      inFunction(({ mangled }) => ({ mangled: !mangled })),
+      inFunction(() => ({ file: 'b.go' })),
+      inFunction(({ startLine }) => ({ startLine: startLine + 1n })),
+      inFunction(({ startLine }) => ({ startLine: startLine + 2n ** 32n })),
+      inLocation(({ isFolded }) => ({ isFolded: !isFolded })),
+      inLocation(({ offset }) => ({ offset: offset + 2n ** 32n })),
+      inLocation(({ lines }) => ({ lines: lines.slice(1) })),
+      inLastLine((line) => ({ function: line.function + 1 })),
+      inLastLine(({ line }) => ({ line: line + 1n })),
+      inLastLine(({ line }) => ({ line: line + 2n ** 32n })),
+      inLastLine(({ column }) => ({ column: column + 2n ** 32n })),
+    ];
+    const cases = fc.sample(fc.tuple(profileSpec, fc.constantFrom(...changes), fc.nat(5)), 600);
+    expectSameAsPprof(
+      cases.map(([spec, change, at]) => ({
+        merge: true,
+        inputs: [spec, change(spec, at), spec].map((one) => writePprof(one)),
+      })),
+    );
+  });
+
   it('prunes alike', () => {
     const pattern = fc.constantFrom(
       '^runtime\\.',

@@ -77,6 +77,8 @@ export const dialect = fc.record({
   unpacked: fc.boolean(),
   reversed: fc.boolean(),
   unknownFields: fc.boolean(),
+  withoutZeros: fc.boolean(),
+  mappingLast: fc.boolean(),
   ids: fc.constantFrom('dense', 'sparse', 'huge'),
 });
 
@@ -102,7 +104,14 @@ const UNKNOWN = Buffer.concat([
 
 export function writePprof(
   spec,
-  { unpacked = false, reversed = false, unknownFields = false, ids = 'dense' } = {},
+  {
+    unpacked = false,
+    reversed = false,
+    unknownFields = false,
+    withoutZeros = false,
+    mappingLast = false,
+    ids = 'dense',
+  } = {},
 ) {
   const strings = [''];
   const text = (value) => (strings.includes(value) ? strings.indexOf(value) : strings.push(value) - 1);
@@ -115,7 +124,8 @@ export function writePprof(
   /** Each argument is all the occurrences of one field, which keep their order. */
   const message = (...fields) =>
     Buffer.concat([...(reversed ? fields.reverse() : fields).flat(), ...(unknownFields ? [UNKNOWN] : [])]);
-  const ints = (...values) => values.map((value, at) => intField(at + 1, value));
+  const int = (field, value) => (withoutZeros && BigInt(value) === 0n ? [] : intField(field, value));
+  const ints = (...values) => values.map((value, at) => int(at + 1, value));
   const repeated = (field, values) =>
     unpacked ? values.map((value) => intField(field, value)) : bytesField(field, ...values.map(varint));
   const valueType = (field, type, unit) => bytesField(field, message(...ints(text(type), text(unit))));
@@ -143,18 +153,18 @@ export function writePprof(
         ...[0, 1, 2, 3].map((bit) => (flags >> bit) & 1),
       ),
     );
-  const location = (entry, at) =>
-    message(
-      ...ints(
-        id(at),
-        spec.mappings[entry.mapping] ? id(entry.mapping) : 0,
-        (spec.mappings[entry.mapping]?.start ?? 0n) + entry.offset,
-      ),
-      entry.lines.map((line) =>
-        bytesField(4, message(...ints(id(line.function % spec.functions.length), line.line, line.column))),
-      ),
-      intField(5, Number(entry.isFolded)),
+  const location = (entry, at) => {
+    const [ownId, mappingId, address] = ints(
+      id(at),
+      spec.mappings[entry.mapping] ? id(entry.mapping) : 0,
+      (spec.mappings[entry.mapping]?.start ?? 0n) + entry.offset,
     );
+    const lines = entry.lines.map((line) =>
+      bytesField(4, message(...ints(id(line.function % spec.functions.length), line.line, line.column))),
+    );
+    const rest = mappingLast ? [address, lines, mappingId] : [mappingId, address, lines];
+    return message(ownId, ...rest, int(5, Number(entry.isFolded)));
+  };
   const func = ({ name, mangled, file, startLine }, at) =>
     message(...ints(id(at), text(name), text(mangled ? `_Z${name}` : name), text(file), startLine));
   const table = (field, rows, write) => rows.map((row, at) => bytesField(field, write(row, at)));

@@ -70,8 +70,9 @@ function connectSqlite(path: string, mode: 'read' | 'write'): Catalog {
   const connection = new DatabaseSync(path, { timeout: 60 * SECOND });
   try {
     explained(() => {
+      // Each commit writes whole pages of several tables, and each table takes at least one.
       if (connection.prepare('pragma page_count').get().page_count === 0)
-        connection.exec('pragma auto_vacuum = full');
+        connection.exec('pragma page_size = 2048; pragma auto_vacuum = full');
       // The bucket is what makes a profile durable, so a commit need not wait for the disk.
       connection.exec('pragma journal_mode = wal; pragma synchronous = normal; pragma temp_store = memory');
     });

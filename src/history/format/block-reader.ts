@@ -7,15 +7,8 @@ import { RowSum } from '../../profile/row-sum.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { RecentCache } from '../../system/recent.js';
 import { KiB, MiB } from '../../text/bytes.js';
-import {
-  type BlockRecord,
-  isLog,
-  type Objects,
-  type PartName,
-  type Range,
-  readBytes,
-  unpackPart,
-} from './object.js';
+import { type BlockRecord, isLog, type Objects, type PartName, type Range, readBytes } from './object.js';
+import { unpackPart } from './part.js';
 import { type Entry, headerOf } from './records.js';
 import { type Row, rowOf, rowsReader } from './rows.js';
 import { SampleNumbering } from './sample-table.js';

@@ -1,13 +1,12 @@
 // The container that logs and segments share. docs/history.md describes the layout.
 
 import { randomBytes } from 'node:crypto';
-import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
+import { crc32 } from 'node:zlib';
 import type { Bucket, ObjectInfo } from '../../bucket/bucket.js';
 import { ABSENT } from '../../bucket/bucket.js';
-import { isGzip } from '../../profile/decompress.js';
-import { viewOf } from '../../profile/strings.js';
 import { movable } from '../../system/thread-calls.js';
 import { UnavailableError } from '../../text/errors.js';
+import { DamagedObjectError, packPart, unpackPart } from './part.js';
 import type { SeriesRecord, Summary } from './records.js';
 
 export const HISTORY_FOLDER = '_history/';
@@ -18,8 +17,6 @@ const MAGIC = 'HEDG';
 const FORMAT_VERSION = 1;
 /** The magic, the version, and the lengths of the index and of the entries. */
 const HEADER_BYTES = 16;
-const CHECKSUM_BYTES = 4;
-const MAX_META_BLOCK_BYTES = 2 ** 24;
 
 /** The part of a bucket that the store's threads use. */
 export interface Objects extends Pick<Bucket, 'get' | 'put' | 'delete' | 'deleteAll'> {
@@ -28,15 +25,6 @@ export interface Objects extends Pick<Bucket, 'get' | 'put' | 'delete' | 'delete
 
 /** An object that a query planned to read has since been compacted or has expired. */
 export class ObjectGoneError extends Error {}
-
-export class DamagedObjectError extends Error {
-  constructor(
-    readonly key: string,
-    problem = 'is damaged; restore it from a backup, or remove it from the bucket and restart',
-  ) {
-    super(`${key} ${problem}`);
-  }
-}
 
 /** A start, counted from the end of the entries, and a length. */
 export type Range = readonly [start: number, length: number];
@@ -78,35 +66,6 @@ export const isLog = (key: string): boolean => key.startsWith(LOG_FOLDER);
 
 /** Keys sort by age. */
 export const newKey = (folder: string): string => `${folder}${Date.now()}-${randomBytes(8).toString('hex')}`;
-
-/** A part is a CRC-32 and then Brotli. */
-export function packPart(content: Uint8Array, quality = 5): Uint8Array {
-  const params = {
-    [constants.BROTLI_PARAM_QUALITY]: quality,
-    [constants.BROTLI_PARAM_SIZE_HINT]: content.length,
-  };
-  const isKeptAsIs = quality === 0 && isGzip(content) && content.length <= MAX_META_BLOCK_BYTES;
-  const packed = isKeptAsIs ? asBrotli(content) : [brotliCompressSync(content, { params })];
-  const part = Buffer.concat([new Uint8Array(CHECKSUM_BYTES), ...packed]);
-  part.writeUInt32LE(crc32(part.subarray(CHECKSUM_BYTES)));
-  return part;
-}
-
-/** One uncompressed meta-block and an empty last one (RFC 7932, 9.2), since even starting a compressor is slow. */
-function asBrotli(content: Uint8Array): Uint8Array[] {
-  const size = content.length - 1;
-  const nibbles = Math.max(4, Math.ceil((32 - Math.clz32(size)) / 4));
-  const header = ((nibbles - 4) << 2) | (size << 4) | (1 << (4 + 4 * nibbles));
-  const headerBytes = Uint8Array.of(header, header >> 8, header >> 16, header >> 24);
-  return [headerBytes.subarray(0, nibbles === 4 ? 3 : 4), content, Uint8Array.of(0b11)];
-}
-
-export function unpackPart(key: string, part: Uint8Array): Uint8Array {
-  const packed = part.subarray(CHECKSUM_BYTES);
-  if (packed.length === 0 || viewOf(part).getUint32(0, true) !== crc32(packed))
-    throw new DamagedObjectError(key);
-  return brotliDecompressSync(packed, { chunkSize: Math.max(1024, 4 * packed.length) });
-}
 
 /** Stores an object, and returns what the catalog needs to know of it. */
 export async function writeObject(

@@ -12,7 +12,6 @@ import {
 } from '../catalog/changes.js';
 import type { Catalog } from '../catalog/schema.js';
 import {
-  DamagedObjectError,
   isLog,
   LOG_FOLDER,
   ObjectGoneError,
@@ -20,6 +19,7 @@ import {
   readIndex,
   SEGMENT_FOLDER,
 } from '../format/object.js';
+import { DamagedObjectError } from '../format/part.js';
 
 /** No server is paused for this long. */
 const FENCE_MILLIS = 7 * DAY;

@@ -9,15 +9,8 @@ import { MiB } from '../../text/bytes.js';
 import { DAY, HOUR } from '../../text/duration.js';
 import type { Block, BlockReader, ObjectPlace } from '../format/block-reader.js';
 import { joinFields, splitFields } from '../format/fields.js';
-import {
-  type BlockRecord,
-  type Contents,
-  isLog,
-  PART_NAMES,
-  type PartName,
-  packPart,
-  unpackPart,
-} from '../format/object.js';
+import { type BlockRecord, type Contents, isLog, PART_NAMES, type PartName } from '../format/object.js';
+import { packPart, unpackPart } from '../format/part.js';
 import { addSummaries, type Entry, packEntries, summaryOf, unpackEntries } from '../format/records.js';
 import { type Row, RowsWriter } from '../format/rows.js';
 import { encodeSymbols } from '../format/symbols.js';

@@ -13,7 +13,6 @@ import { blocksOfObjects } from '../catalog/lookups.js';
 import type { Catalog, ObjectRow } from '../catalog/schema.js';
 import { type Block, BlockReader, type ObjectPlace } from '../format/block-reader.js';
 import {
-  DamagedObjectError,
   isLog,
   newKey,
   ObjectGoneError,
@@ -21,6 +20,7 @@ import {
   SEGMENT_FOLDER,
   writeObject,
 } from '../format/object.js';
+import { DamagedObjectError } from '../format/part.js';
 import { streamOf } from '../format/records.js';
 import { catchUp } from './catch-up.js';
 import { chooseMerge } from './merge-policy.js';

@@ -13,14 +13,13 @@ import type { Catalog } from '../catalog/schema.js';
 import { decodeStored, type SymbolsCache } from '../format/block-reader.js';
 import {
   type BlockRecord,
-  DamagedObjectError,
   LOG_FOLDER,
   newKey,
   ObjectGoneError,
   type Objects,
-  packPart,
   writeObject,
 } from '../format/object.js';
+import { DamagedObjectError, packPart } from '../format/part.js';
 import {
   type Entry,
   type Facts,
