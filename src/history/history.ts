@@ -118,8 +118,8 @@ export interface History {
     input: Input,
     signal?: AbortSignal,
   ): Promise<Output>;
-  /** Loads a task's module on that thread now, so that the first report need not wait for it. */
-  warm(task: Pick<Task<never, unknown>, 'module'>): void;
+  /** Runs a task on a little of what is stored and discards the result, so that the first report finds its code compiled. */
+  rehearse<Input>(task: ReportTask<Input, unknown>, input: Input): void;
   timeline(query: TimelineQuery, signal?: AbortSignal): Promise<Timeline>;
   /** Returns false if the app had no history. */
   deleteApp(app: string): Promise<boolean>;

@@ -115,7 +115,8 @@ export async function openHistory(
     timeline: (slice, signal) => query('timeline', slice, signal),
     report: async (queries, { module, run }, input, signal) =>
       outputOf(await query('report', { queries, module, name: run.name, input }, signal)),
-    warm: ({ module }) => void reader('load', module).catch(() => {}),
+    rehearse: ({ module, run }, input) =>
+      void reader('rehearse', { module, name: run.name, input }).catch(() => {}),
     async deleteApp(app: string): Promise<boolean> {
       const existed = await upkeep('deleteApp', app);
       await upkeep('trim', undefined);

@@ -11,7 +11,7 @@ import type { Catalog } from './catalog/schema.js';
 import type { SymbolsCache } from './format/block-reader.js';
 import type { Objects } from './format/object.js';
 import type { ListQuery, MergedSlice, MergeQuery, Slice, TimelineQuery } from './history.js';
-import { listProfiles, listSeries, readProfile } from './query/listing.js';
+import { latestHour, listProfiles, listSeries, readProfile } from './query/listing.js';
 import { mergeSlice } from './query/merge.js';
 import type { Reading } from './query/plan.js';
 import { timelineOf } from './query/timeline.js';
@@ -51,6 +51,13 @@ interface Report {
   readonly input: unknown;
 }
 
+async function report({ queries, module, name, input }: Report, from: Reading): ReturnType<typeof runCall> {
+  const merges: (MergedSlice | undefined)[] = [];
+  for (const query of queries) merges.push(await mergeSlice(from, query));
+  from.signal?.throwIfAborted();
+  return runCall({ module, name, input: { merges, input } });
+}
+
 const methods = {
   async openWriter({ fresh }: { fresh: boolean }): Promise<void> {
     catalog = await (await opening).prepare(fresh);
@@ -84,14 +91,15 @@ const methods = {
   read: (id: string, signal: AbortSignal) => readProfile(reading(signal), id),
   merge: (query: MergeQuery, signal: AbortSignal) => mergeSlice(reading(signal), query),
   timeline: (query: TimelineQuery, signal: AbortSignal) => timelineOf(reading(signal), query),
-  async report({ queries, module, name, input }: Report, signal: AbortSignal): ReturnType<typeof runCall> {
-    const merges: (MergedSlice | undefined)[] = [];
-    for (const query of queries) merges.push(await mergeSlice(reading(signal), query));
-    signal.throwIfAborted();
-    return runCall({ module, name, input: { merges, input } });
-  },
-  async load(module: string): Promise<void> {
-    await import(module);
+  report: (request: Report, signal: AbortSignal) => report(request, reading(signal)),
+  async rehearse(request: Omit<Report, 'queries'>, signal: AbortSignal): Promise<void> {
+    await import(request.module);
+    const query = await latestHour(catalog);
+    if (query)
+      await report(
+        { ...request, queries: [query] },
+        { ...reading(signal), symbols: new RecentCache(SYMBOLS_BYTES) },
+      );
   },
 
   async close(): Promise<void> {

@@ -44,11 +44,15 @@ interface Tree {
 
 function growTree(views: readonly View[], frames: Frames, branchOf: Branch): Tree {
   const { words, stride } = valueWords(views[0]);
+  const offsets = views.map(({ column }) => 2 * column);
   const pairs = new TupleSet();
   const sums = views.map(() => ({ total: new Tally(), self: new Tally() }));
   for (let sample = 0; sample < views[0].profile.samples.count; sample++) {
-    const places = views.map(({ column }) => sample * stride + 2 * column);
-    if (places.every((at) => (words[at] | words[at + 1]) === 0)) continue;
+    const row = sample * stride;
+    let bits = 0;
+    for (let side = 0; side < offsets.length; side++)
+      bits |= words[row + offsets[side]] | words[row + offsets[side] + 1];
+    if (bits === 0) continue;
     const depth = frames.expand(sample);
     const branch = branchOf(frames, depth);
     if (!branch) continue;
@@ -56,7 +60,7 @@ function growTree(views: readonly View[], frames: Frames, branchOf: Branch): Tre
     let node = 0;
     for (let level = branch.first; level >= 0 && level < depth; level += branch.step)
       node = pairs.addPair(node, stack[level] >> 1) + 1;
-    for (let side = 0; side < sums.length; side++) sums[side].self.add(node, words, places[side]);
+    for (let side = 0; side < sums.length; side++) sums[side].self.add(node, words, row + offsets[side]);
   }
   for (const { total, self } of sums) {
     for (let node = pairs.count; node >= 0; node--) {

@@ -1,5 +1,6 @@
 import { IntList } from '../profile/int-list.js';
 import { addWords, fromWords, TWO_32 } from '../profile/int64.js';
+import { keepShape } from '../profile/keep-shape.js';
 
 /** Exact sums, by index, that need no bigint to add to. A View has checked that none can overflow. */
 export class Tally {
@@ -31,3 +32,5 @@ export class Tally {
 
 /** pprof's mean: whole-number division, and the sum itself where there is nothing to divide by. */
 export const meanOf = (sum: bigint, count: bigint): bigint => (count === 0n ? sum : sum / count);
+
+keepShape(new Tally());

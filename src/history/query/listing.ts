@@ -1,9 +1,10 @@
 import { groupBy } from '../../system/group-by.js';
 import { HOUR } from '../../text/duration.js';
-import { chunksOf, findProfile } from '../catalog/lookups.js';
+import { chunksOf, findProfile, seriesOf } from '../catalog/lookups.js';
+import type { Catalog } from '../catalog/schema.js';
 import { BlockReader } from '../format/block-reader.js';
 import { type Entry, type SeriesRecord, seriesIdentity, unpackEntries } from '../format/records.js';
-import type { ListQuery, ProfileEntry, Series, Slice } from '../history.js';
+import type { ListQuery, MergeQuery, ProfileEntry, Series, Slice } from '../history.js';
 import { blocksBetween, planQuery, type Reading, selectSeries } from './plan.js';
 
 function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts }: Entry): ProfileEntry {
@@ -83,4 +84,22 @@ export async function readProfile(
   const { block, entry, position } = found;
   const bytes = await new BlockReader(objects, symbols, signal).asSent(block, entry, position);
   return { entry: describe(block.series, entry), bytes };
+}
+
+/** The last hour of the CPU series that had the latest arrival. */
+export async function latestHour(catalog: Catalog): Promise<MergeQuery | undefined> {
+  const row = await catalog
+    .selectFrom('series')
+    .select(['identity', 'sample_keys', 'last_time'])
+    .where('kind', '=', 'cpu')
+    .orderBy('last_arrival', 'desc')
+    .limit(1)
+    .executeTakeFirst();
+  if (!row) return undefined;
+  const selector = Object.entries(seriesOf(row).labels).map(([name, value]) => ({
+    name,
+    op: '=' as const,
+    value,
+  }));
+  return { selector, kind: 'cpu', from: row.last_time - HOUR, to: row.last_time + 1, dropLabels: true };
 }

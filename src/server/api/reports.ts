@@ -1,7 +1,7 @@
 // The routes that add profiles up. Their work is done by report-tasks.ts, on the store's thread.
 
-import type { CheckedParameters } from '../../client/api/routes.js';
-import type { MergeQuery } from '../../history/history.js';
+import { type CheckedParameters, ROUTES } from '../../client/api/routes.js';
+import type { History, MergeQuery } from '../../history/history.js';
 import { HOUR, SECOND } from '../../text/duration.js';
 import { blame } from '../../text/errors.js';
 import { HttpError } from '../http-error.js';
@@ -49,6 +49,13 @@ function report<Name extends ReportName>(name: Name) {
     const message = emptyAt > 0 ? `the base: ${empty.message}` : empty.message;
     return JSON.stringify({ ...JSON.parse(json), empty: { ...empty, message } });
   };
+}
+
+/** A flame graph is the first thing that the page asks for, and uncompiled code takes three times as long over it. */
+export function rehearseFlame(history: History): void {
+  const parameters = ROUTES['GET /api/v1/flame'].parameters.parse({ selector: 'any' });
+  const slices = [mergeSlice(parameters, Date.now())];
+  history.rehearse(reportTask, { request: { name: 'flame', parameters }, slices });
 }
 
 export const REPORTS = {

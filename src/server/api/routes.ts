@@ -9,8 +9,7 @@ import { ANALYSES } from './analyses.js';
 import type { Handlers, QueryContext } from './answer.js';
 import { LISTINGS } from './listings.js';
 import { openApiDocument } from './openapi.js';
-import { reportTask } from './report-tasks.js';
-import { REPORTS } from './reports.js';
+import { REPORTS, rehearseFlame } from './reports.js';
 import { answerTimeline } from './timeline.js';
 import { acceptedKinds, answerUpload } from './uploads.js';
 
@@ -76,5 +75,5 @@ export function addApiRoutes(
   // `go tool pprof URL` asks beside the URL for the names of bare addresses, and gives up if that is an error.
   for (const folder of ['/api/v1', '/api/v1/profiles'])
     server.post(`${folder}/symbolz`, read, async () => '');
-  history?.warm(reportTask);
+  if (history) rehearseFlame(history);
 }
