@@ -6,7 +6,7 @@ import { tokenIn } from '../system/http.js';
 import { SECOND } from '../text/duration.js';
 import { markupText } from '../text/printable.js';
 import type { AgentLogger, Reporter } from './report.js';
-import { sampleHeap, startCpuProfile, takeHeapProfile } from './sampler.js';
+import { collectGarbage, sampleHeap, startCpuProfile, takeHeapProfile } from './sampler.js';
 
 export interface PprofHandlerOptions {
   /** The default is `/debug/pprof`. */
@@ -115,7 +115,10 @@ export function createPprofHandler(
         { 'content-type': 'text/html; charset=utf-8', 'content-security-policy': "default-src 'none'" },
       );
     if (name === 'profile') return capture(response, Number(query.get('seconds') ?? 30));
-    if (name === 'heap') return answer(response, takeHeapProfile);
+    if (name === 'heap') {
+      const answerHeap = (): void => report.attempt('answer', () => answer(response, takeHeapProfile));
+      return Number(query.get('gc')) > 0 ? collectGarbage(answerHeap) : answerHeap();
+    }
     return name === 'cmdline'
       ? send(response, 200, process.argv.join('\0'))
       : send(response, 404, 'Unknown profile\n');

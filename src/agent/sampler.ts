@@ -9,26 +9,34 @@ import { filterByName } from '../profile/filter-names.js';
 import type { Profile } from '../profile/model.js';
 import { NOT_FOR_PGO } from '../profile/model.js';
 import { KiB } from '../text/bytes.js';
+import { type HeapAddon, loadHeapAddon } from './heap-addon.js';
 import { mapFrame } from './source-maps.js';
 
 // Go's rates, so that the profiles read alike.
 const CPU_SAMPLE_MICROS = 10_000;
 const HEAP_SAMPLE_BYTES = 512 * KiB;
+/** The inspector's own. */
+const HEAP_STACK_DEPTH = 128;
 const CPU = { type: 'cpu', unit: 'nanoseconds' };
 
 let session: inspector.Session | undefined;
 let heapUsers = 0;
+let heapAddon: HeapAddon | undefined;
 
-/** A session in its own thread answers at once. */
-function post<Result>(method: string, parameters?: object): Result {
+function connected(): inspector.Session {
   if (!session) {
     session = new inspector.Session();
     session.connect();
     post('Profiler.enable');
     post('Profiler.setSamplingInterval', { interval: CPU_SAMPLE_MICROS });
   }
+  return session;
+}
+
+/** A session in its own thread answers at once. */
+function post<Result>(method: string, parameters?: object): Result {
   let outcome: { error: Error | null; result: unknown } | undefined;
-  session.post(method, parameters, (error, result) => {
+  connected().post(method, parameters, (error, result) => {
     outcome = { error, result };
   });
   if (!outcome || outcome.error) throw outcome?.error ?? new Error(`the inspector did not answer ${method}`);
@@ -76,16 +84,27 @@ export function startCpuProfile(): () => Profile {
 
 /** Samples allocations until the function that it returns is called. */
 export function sampleHeap(): () => void {
-  if (heapUsers === 0) post('HeapProfiler.startSampling', { samplingInterval: HEAP_SAMPLE_BYTES });
+  if (heapUsers === 0) {
+    heapAddon ??= loadHeapAddon();
+    if (heapAddon) heapAddon.startSamplingHeapProfiler(HEAP_SAMPLE_BYTES, HEAP_STACK_DEPTH);
+    else post('HeapProfiler.startSampling', { samplingInterval: HEAP_SAMPLE_BYTES });
+  }
   heapUsers++;
   let isReleased = false;
   return () => {
-    if (!isReleased && --heapUsers === 0) post('HeapProfiler.stopSampling');
+    const isLast = !isReleased && --heapUsers === 0;
     isReleased = true;
+    if (isLast && heapAddon) heapAddon.stopSamplingHeapProfiler();
+    else if (isLast) post('HeapProfiler.stopSampling');
   };
 }
 
-/** What was allocated while sampling, and is still alive. When memory is short, no new source map is read. */
+/** Calls `done` after a full collection, so that the next heap profile has no garbage in it. */
+export function collectGarbage(done: () => void): void {
+  connected().post('HeapProfiler.collectGarbage', done);
+}
+
+/** What was allocated while sampling, and has not been collected. When memory is short, no new source map is read. */
 export function takeHeapProfile({ isMemoryShort = false } = {}): Profile {
   const { profile: sampled } = post<{ profile: HeapProfiler.SamplingHeapProfile }>(
     'HeapProfiler.getSamplingProfile',

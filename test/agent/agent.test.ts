@@ -99,6 +99,35 @@ console.log(kept.length);`;
   expect(await server.api.listPgo()).toEqual([]);
 });
 
+describe('a heap profile', () => {
+  const script = `import { createServer } from 'node:http';
+import { pprofHandler } from 'hotedge/agent';
+import { Profile } from 'hotedge/profile';
+const server = createServer(pprofHandler()).listen(0, '127.0.0.1');
+await new Promise((done) => server.once('listening', done));
+const take = async (query) => {
+  const reply = await fetch(\`http://127.0.0.1:\${server.address().port}/debug/pprof/heap\${query}\`);
+  return [...Profile.parse(await reply.bytes()).samples()].some(({ stack }) => stack.some(({ name }) => name === 'hoard'));
+};
+let kept = [];
+function hoard() { for (let i = 0; i < 40; i++) kept.push(new Array(40_000).fill(i)); }
+hoard();
+await take('');
+gc();
+gc();
+kept = [];
+console.log(await take(''), await take('?gc=1'));
+process.exit();`;
+
+  it.each([
+    ['forces no collection on the service, unless asked with gc=1', [], 'true false\n'],
+    ['is still taken where the addon cannot load', ['--no-addons'], 'false false\n'],
+  ])('%s', async (_, flags, hasGarbage) => {
+    const run = runScript(script, { flags: ['--expose-gc', '--no-incremental-marking', ...flags] });
+    expect([await run.exited, run.stderr, run.stdout]).toEqual([0, '', hasGarbage]);
+  });
+});
+
 it("reads OpenTelemetry's variables last, and then the package", () => {
   const variables = {
     OTEL_SERVICE_NAME: 'otel',
@@ -286,10 +315,12 @@ it('takes its limit from MEMORY_LIMIT', async () => {
   expect(runs.map(({ cwd }) => existsSync(join(cwd, 'dumps')))).toEqual([true, false]);
 });
 
-it('loads no server code and no package', () => {
+it('loads no server code, and no package but the optional heap sampler', () => {
   const { folders, packages } = importsOf(join(ROOT, 'dist', 'agent', 'register.js'));
   expect(folders).toEqual(['agent', 'formats', 'profile', 'system', 'text']);
-  expect(packages.filter((name) => !name.startsWith('node:'))).toEqual([]);
+  expect(packages.filter((name) => !name.startsWith('node:'))).toEqual([
+    '@datadog/pprof/out/src/heap-profiler-bindings.js',
+  ]);
 });
 
 it('has up profile itself', async () => {
