@@ -151,13 +151,17 @@ export const sumOf = (profiles: readonly Profile[]): Profile =>
   profiles.length === 1 ? profiles[0] : mergeProfiles(profiles);
 
 /** The edges of some profiles, with any weights and exclusions applied. */
-export function edgesOf(profiles: readonly Profile[], { weights, noInline }: PgoInputFlags): EdgeTable {
+export function edgesOf(
+  profiles: readonly Profile[],
+  { weights, noInline }: PgoInputFlags,
+  samples?: number,
+): EdgeTable {
   if (weights && weights.length !== profiles.length)
     throw new InputError(
       `--weights has ${weights.length} numbers for ${profiles.length} sources; give one for each`,
     );
   const table = weights ? weighTables(profiles.map(findEdges), weights) : findEdges(sumOf(profiles));
-  const warning = fewSamplesWarning(table.samples);
+  const warning = fewSamplesWarning(samples ?? table.samples);
   if (warning) printWarning(warning);
   if (!noInline) return table;
   const { table: renamed, matched } = withoutInlining(table, noInline);

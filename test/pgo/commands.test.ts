@@ -54,6 +54,19 @@ it('serves the same release through noise, a new one after a shift, and any by i
   );
 });
 
+it("warns by a release's samples, and not by the weight of its calls", async () => {
+  const inlined = [{ name: 'p.a', inlined: true }, { name: 'p.b', inlined: true }, { name: 'p.main' }];
+  const profile = Profile.build({
+    sampleTypes: [{ type: 'samples', unit: 'count' }],
+    samples: [{ stack: inlined.map((frame) => ({ ...frame, line: 2, startLine: 1 })), values: [600] }],
+  });
+  await upload(server, 'few', profile.encode());
+  await eventually(() => server.api.downloadPgo('few'));
+  const { stderr } = await run('download', 'few', '--stable', '-o', 'few.pgo');
+  expect(weightsIn('few.pgo')).toEqual({ 'p.a': 600, 'p.b': 600 });
+  expect(stderr).toContain('only 600 samples');
+});
+
 it('chooses the input from history', async () => {
   for (const [at, [version, region, counts]] of [
     ['1', 'eu', { 'm;old': 900 }],

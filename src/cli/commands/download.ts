@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { callForBytes } from '../../client/calls.js';
+import { callForBytes, callForJson } from '../../client/calls.js';
 import { ApiError } from '../../client/connection.js';
 import { downloadProfile } from '../../client/pgo.js';
 import { startLineWarning } from '../../pgo/cpu-profile.js';
@@ -77,11 +77,21 @@ async function fetchRelease([app, ...others]: string[], flags: DownloadFlags): P
   if (others.length > 0 || needsHistory(app, flags) || flags.weights)
     throw new InputError("releases are of one app's default.pgo; to choose from history, use --compact");
   const release = flags.pin?.toLowerCase().replace(/^sha256:/, '') ?? 'stable';
-  const bytes = await withConnection(flags, (connection) =>
-    callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
+  const [bytes, { releases }] = await withConnection(
+    flags,
+    async (connection) =>
+      [
+        await callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
+        await callForJson(connection, 'GET /api/v1/pgo/{app}/releases', { app }),
+      ] as const,
   );
-  const table = edgesOf([decodeDownload(bytes)], flags);
   const digest = hash('sha256', bytes);
+  // A compact profile has a sample for each call, so only the list knows how many were taken.
+  const table = edgesOf(
+    [decodeDownload(bytes)],
+    flags,
+    releases.find((one) => one.digest === digest)?.samples,
+  );
   if (flags.pin && !digest.startsWith(release))
     throw new InputError(`the server sent ${digest}, not ${release}; nothing was saved`);
   return { bytes: flags.noInline ? compactBytes(table) : bytes, description: `release ${digest}` };
