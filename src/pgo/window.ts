@@ -21,6 +21,15 @@ export function isBehindWindow(ledger: Ledger, windowMillis: number): boolean {
   );
 }
 
+/** Joining more than this at once would hold up a busy app's next batch for seconds. */
+function enoughForOnePack(oldestFirst: readonly PackEntry[]): PackEntry[] {
+  let count = 0;
+  return oldestFirst.filter((pack) => {
+    count += pack.count;
+    return count - pack.count < SMALL_PACK.count;
+  });
+}
+
 /** Chooses what one batch does with each stored pack. */
 export function planWindow(ledger: Ledger, newest: number, windowMillis: number): WindowPlan {
   if (windowMillis === 0) return { cutoff: 0, ageing: [], absorbed: [], untouched: [] };
@@ -33,7 +42,7 @@ export function planWindow(ledger: Ledger, newest: number, windowMillis: number)
   }
   const staying = packs.filter(({ oldest }) => oldest >= cutoff);
   const small = staying.filter(({ count, size }) => count < SMALL_PACK.count && size < SMALL_PACK.size);
-  const absorbed = small.length >= MAX_SMALL_PACKS ? small : [];
+  const absorbed = small.length >= MAX_SMALL_PACKS ? enoughForOnePack(small) : [];
   return {
     cutoff,
     ageing: packs.filter(({ oldest }) => oldest < cutoff),
