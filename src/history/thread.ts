@@ -3,7 +3,7 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { RecentCache } from '../system/recent.js';
 import { connect } from '../system/thread-calls.js';
-import runCall from '../system/threads.js';
+import runCall, { lowerThreadPriority } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { isPostgresUrl, openDatabase } from './catalog/database.js';
 import { countProfiles, usageOf } from './catalog/lookups.js';
@@ -75,6 +75,7 @@ const methods = {
   append: (profile: NewProfile) => appender.append(profile),
 
   async openUpkeep(settings: UpkeepSettings): Promise<void> {
+    lowerThreadPriority();
     catalog = (await opening).connect('write');
     upkeep = new Upkeep(catalog, objects, settings);
   },

@@ -3,6 +3,7 @@ import { mapConcurrently, sleep } from '../system/pacing.js';
 import { SECOND } from '../text/duration.js';
 import { isAppName } from './app-name.js';
 import { publishedKey, stagingFolder } from './keys.js';
+import type { LocalWorker } from './worker.js';
 
 /** An upload that has been staged for longer than this has no worker, and is not worth waiting for. */
 const MERGE_WAIT_MILLIS = 3 * SECOND;
@@ -20,7 +21,11 @@ export async function listPublished(bucket: Bucket): Promise<{ app: string; info
  * Gives the worker a moment to merge what was just uploaded, so that a script can upload and then
  * download. Returns whether anything is still staged.
  */
-export async function awaitFreshUploads(bucket: Bucket, app: string): Promise<boolean> {
+export async function awaitFreshUploads(
+  { bucket, worker }: { bucket: Bucket; worker?: LocalWorker },
+  app: string,
+): Promise<boolean> {
+  worker?.hurry(app);
   const staged = await listAll(bucket, stagingFolder(app), MAX_LOOKED_AT);
   if (staged.length === 0) return false;
   const newest = staged.reduce((a, b) => (a.lastModified > b.lastModified ? a : b));

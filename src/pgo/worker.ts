@@ -37,9 +37,14 @@ interface AppState extends AppMemory {
   deleteUntil?: number;
   /** Uploads announced since the last batch began. */
   announced: number;
+  /** Aborted to end the rest that follows a batch. */
+  resting?: AbortController;
   failures: number;
   visitedAt: number;
 }
+
+/** What a server asks of a worker in its own process. */
+export type LocalWorker = Pick<PgoWorker, 'backlog' | 'hurry'>;
 
 /** Merges each app's staged uploads into its default.pgo, when an event or a sweep finds some. */
 export class PgoWorker {
@@ -70,6 +75,7 @@ export class PgoWorker {
   /** Finishes the batches under way, and one more for each app that was waiting. */
   async stop(): Promise<void> {
     this.stopping.abort();
+    for (const { resting } of this.apps.values()) resting?.abort();
     await this.settings.subscription.close();
     while (this.running.size > 0) await Promise.all(this.running);
   }
@@ -78,6 +84,12 @@ export class PgoWorker {
   backlog(app: string): number {
     const state = this.apps.get(app);
     return state?.failures === 0 ? state.announced : 0;
+  }
+
+  /** Has an app's next batch start without the usual rest, as someone is waiting for it. */
+  hurry(app: string): void {
+    const state = this.apps.get(app);
+    if (state?.failures === 0) state.resting?.abort();
   }
 
   private receive(body: Uint8Array): void {
@@ -159,10 +171,11 @@ export class PgoWorker {
       if (this.turnsTaken++ >= APPS_AT_ONCE)
         await new Promise<void>((resolve) => this.waitingForTurn.push(resolve));
       isLast = signal.aborted;
+      state.resting = new AbortController();
       const rest = await this.runBatch(app, state);
       this.turnsTaken--;
       this.waitingForTurn.shift()?.();
-      await sleep(rest, signal);
+      if (!signal.aborted) await sleep(rest, state.resting.signal);
     }
     state.isRunning = false;
   }

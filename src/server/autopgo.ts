@@ -5,6 +5,7 @@ import { deleteApp } from '../pgo/delete-app.js';
 import type { Announce } from '../pgo/events.js';
 import { publishedKey } from '../pgo/keys.js';
 import { awaitFreshUploads, listPublished } from '../pgo/published.js';
+import type { LocalWorker } from '../pgo/worker.js';
 import type { BodyReader } from './body.js';
 import { HttpError } from './http-error.js';
 import type { Ingest } from './ingest.js';
@@ -14,6 +15,7 @@ export interface AutopgoSettings {
   readonly announce: Announce;
   readonly ingest: Ingest;
   readonly readBody: BodyReader;
+  readonly worker?: LocalWorker;
 }
 
 /** A wildcard, so that a name with a slash is refused as a name and not as a route. */
@@ -24,7 +26,7 @@ const appOf = (request: FastifyRequest): string => checkAppName((request.params 
 /** The routes of autopgo's server. */
 export function addAutopgoRoutes(
   server: FastifyInstance,
-  { bucket, announce, ingest, readBody }: AutopgoSettings,
+  { bucket, announce, ingest, readBody, worker }: AutopgoSettings,
 ): void {
   server.post(APP_ROUTE, { config: { scope: 'ingest' } }, async (request, reply) => {
     const app = appOf(request);
@@ -36,7 +38,7 @@ export function addAutopgoRoutes(
 
   server.get(APP_ROUTE, { config: { scope: 'read' } }, async (request, reply) => {
     const app = appOf(request);
-    const isStaged = await awaitFreshUploads(bucket, app);
+    const isStaged = await awaitFreshUploads({ bucket, worker }, app);
     const published = await bucket.get(publishedKey(app));
     if (!published) {
       const hint = isStaged

@@ -1,4 +1,4 @@
-import { availableParallelism } from 'node:os';
+import { availableParallelism, constants, getPriority, setPriority } from 'node:os';
 import type { Piscina } from 'piscina';
 import { InputError, LimitError } from '../text/errors.js';
 import { freeBuffers } from './garbage.js';
@@ -55,6 +55,16 @@ export default async function runCall({ module, name, input }: Call): Promise<Ou
 export function outputOf<Output>(outcome: Outcome): Output {
   if ('output' in outcome) return outcome.output as Output;
   throw new (outcome.isLimit ? LimitError : InputError)(outcome.refusal);
+}
+
+/** Gives this thread about a third of another's share of busy cores. Off Linux, a priority is the whole process's. */
+export function lowerThreadPriority(): void {
+  try {
+    if (process.platform === 'linux')
+      setPriority(Math.min(getPriority() + 5, constants.priority.PRIORITY_LOW));
+  } catch {
+    // A sandbox may forbid it.
+  }
 }
 
 /** A pool of up to `size` threads, started when they are first needed and ended when idle. */

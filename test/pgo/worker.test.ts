@@ -1,5 +1,5 @@
 import { Registry } from 'prom-client';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { openMemoryBucket } from '../../src/bucket/memory.js';
 import { openSubscription, openTopic } from '../../src/bus/open.js';
 import { announcer } from '../../src/pgo/events.js';
@@ -8,6 +8,14 @@ import { openLog } from '../../src/system/log.js';
 import { countsOf, cpuProfile } from '../support/cpu.js';
 import { eventually } from '../support/service.js';
 import { CALLING_THREAD } from '../support/threads.js';
+
+const rests = vi.hoisted(() => ({ areEndless: false }));
+vi.mock('../../src/system/pacing.js', async (importOriginal) => {
+  const pacing = await importOriginal();
+  const sleep = (millis, signal) =>
+    pacing.sleep(rests.areEndless && signal && millis > 0 ? 3_600_000 : millis, signal);
+  return { ...pacing, sleep };
+});
 
 async function startWorker(sweepMillis) {
   const bucket = openMemoryBucket();
@@ -54,6 +62,23 @@ it("merges on autopgo's event, once however often it comes, and answers with aut
       },
     ]),
   );
+});
+
+it('ends its rest between batches for someone who is waiting', async () => {
+  rests.areEndless = true;
+  onTestFinished(() => {
+    rests.areEndless = false;
+  });
+  const { bucket, worker, send, expectCounts } = await startWorker(3_600_000);
+  const stage = async (id) => {
+    await bucket.put(`shop/staging/${id}`, cpuProfile({ a: 1 }));
+    await send('profile.uploaded', { app: 'shop', profileKey: `shop/staging/${id}` });
+  };
+  await stage(1);
+  await expectCounts('shop', { a: 1 });
+  await stage(2);
+  worker.hurry('shop');
+  await expectCounts('shop', { a: 2 });
 });
 
 it('finds uploads whose event was lost, though another app is broken', async () => {

@@ -47,7 +47,7 @@ function up(targets: string[], flags: UpFlags): Promise<void> {
     const folder = flags.blobStoreUrl ? undefined : await openFileBucket(flags.dataDir);
     const storage = await openStorage(host, flags, folder);
     const worker = await setUpWorker(host, storage, flags);
-    const { ingest, history, fleet } = await setUpServer(host, storage, flags, (app) => worker.backlog(app));
+    const { ingest, history, fleet } = await setUpServer(host, storage, flags, worker);
     const scraper = await setUpScraper(host, targets, flags, {
       deliver: ingest,
       acceptedKinds: async () => acceptedKinds(history),

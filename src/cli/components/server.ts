@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import type { Selector } from '../../history/history.js';
 import { parseSelector } from '../../history/selector.js';
 import type { HistoryStore } from '../../history/store.js';
+import type { LocalWorker } from '../../pgo/worker.js';
 import { addPgoRoutes } from '../../server/api/pgo.js';
 import { addApiRoutes } from '../../server/api/routes.js';
 import type { FleetParts } from '../../server/api/targets.js';
@@ -52,7 +53,7 @@ export async function setUpServer(
   host: Process,
   storage: Storage,
   flags: ServerFlags,
-  backlog?: (app: string) => number,
+  worker?: LocalWorker,
 ): Promise<{
   ingest: Ingest;
   history: HistoryStore | undefined;
@@ -66,11 +67,18 @@ export async function setUpServer(
     ...storage,
     threads,
     metrics,
-    backlog,
+    backlog: worker && ((app) => worker.backlog(app)),
     history,
     pgoSelector: flags.pgoSelector,
   });
-  const routes = { ...storage, ingest, history, threads, readBody: createBodyReader(flags.maxUploadSize) };
+  const routes = {
+    ...storage,
+    ingest,
+    history,
+    threads,
+    worker,
+    readBody: createBodyReader(flags.maxUploadSize),
+  };
   addPageRoutes(http, { needsToken: host.needsToken, hasHistory: Boolean(history) });
   addAutopgoRoutes(http, routes);
   addApiRoutes(http, routes);

@@ -1,10 +1,12 @@
 // The routes of default.pgo and its releases. They need only the bucket.
+
 import type { FastifyInstance } from 'fastify';
 import { toAppName } from '../../pgo/app-name.js';
 import { publishedKey } from '../../pgo/keys.js';
 import { readLedger } from '../../pgo/ledger.js';
 import { awaitFreshUploads, listPublished } from '../../pgo/published.js';
 import { digestOf, type ReleaseSettings, readRelease, releaseLister } from '../../pgo/releases.js';
+import type { LocalWorker } from '../../pgo/worker.js';
 import { mapConcurrently } from '../../system/pacing.js';
 import { HttpError } from '../http-error.js';
 import { addRoute } from './add-route.js';
@@ -17,11 +19,14 @@ const missing = (app: string): HttpError =>
     `there is no profile with samples for "${app}" yet: wait for one, or check the name with \`hotedge list\``,
   );
 
-export function addPgoRoutes(server: FastifyInstance, settings: ReleaseSettings): void {
+export function addPgoRoutes(
+  server: FastifyInstance,
+  settings: ReleaseSettings & { readonly worker?: LocalWorker },
+): void {
   const { bucket, threads } = settings;
   const listReleases = releaseLister(settings);
   const freshReleases: typeof listReleases = (app) =>
-    awaitFreshUploads(bucket, app).then(() => listReleases(app));
+    awaitFreshUploads(settings, app).then(() => listReleases(app));
   const readStable = async (app: string): Promise<Uint8Array | undefined> => {
     const [newest] = await freshReleases(app);
     return newest && readRelease(bucket, app, newest.digest);
