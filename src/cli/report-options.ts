@@ -4,7 +4,7 @@ import type { Profile } from '../profile/model.js';
 import { removeUninteresting } from '../profile/prune.js';
 import { findUnit, UNITS } from '../profile/units.js';
 import { NO_TRIMMING, type Trimming, USUAL_TRIMMING } from '../reports/graph.js';
-import { pairViews, subtractBase, type ViewPair } from '../reports/subtract.js';
+import type { ViewPair } from '../reports/subtract.js';
 import { applyFilters, type Filters, makeView, type View } from '../reports/view.js';
 import { InputError } from '../text/errors.js';
 import { parseShare } from '../text/share.js';
@@ -186,6 +186,7 @@ async function loadProfile(sources: readonly string[], flags: ReportFlags): Prom
   if (flags.normalize && !bases) throw new InputError('--normalize needs --base or --diff-base');
   if (!bases) return loadSources(sources, flags);
   const [profile, base] = await loadWithBase(sources, bases, flags);
+  const { subtractBase } = await import('../reports/subtract.js');
   return subtractBase(profile, base, { asDiff: !!flags.diffBase, normalize: flags.normalize });
 }
 
@@ -206,6 +207,7 @@ export async function loadPair(
   flags: ReportFlags,
 ): Promise<ViewPair> {
   const [head, base] = await loadWithBase(sources, bases, flags);
+  const { pairViews } = await import('../reports/subtract.js');
   const pair = pairViews(base, head, flags);
   checked(pair.head, flags);
   return pair;

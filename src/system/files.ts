@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { mkdir, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
@@ -66,6 +65,8 @@ export async function replaceFile(path: string, content: Uint8Array | string): P
     if (existing && !existing.isFile()) return await writeFile(path, content);
     const target = existing ? await realpath(path) : path;
     await mkdir(dirname(target), { recursive: true });
+    // Loaded here, as it would add to the start-up time of every command that only reads.
+    const { randomBytes } = await import('node:crypto');
     temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${randomBytes(6).toString('hex')}`);
     const file = await open(temporary, 'wx', existing?.mode);
     try {
