@@ -73,25 +73,25 @@ function describeFull(profile: Profile): string {
   return plural(samples, 'sample');
 }
 
+/** A compact profile has a sample for each call, so only the list knows how many were taken. */
+async function samplesBehind(app: string, digest: string, flags: DownloadFlags): Promise<number | undefined> {
+  const { releases } = await withConnection(flags, (connection) =>
+    callForJson(connection, 'GET /api/v1/pgo/{app}/releases', { app }),
+  );
+  return releases.find((one) => one.digest === digest)?.samples;
+}
+
 async function fetchRelease([app, ...others]: string[], flags: DownloadFlags): Promise<Fetched> {
   if (others.length > 0 || needsHistory(app, flags) || flags.weights)
     throw new InputError("releases are of one app's default.pgo; to choose from history, use --compact");
   const release = flags.pin?.toLowerCase().replace(/^sha256:/, '') ?? 'stable';
-  const [bytes, { releases }] = await withConnection(
-    flags,
-    async (connection) =>
-      [
-        await callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
-        await callForJson(connection, 'GET /api/v1/pgo/{app}/releases', { app }),
-      ] as const,
+  const bytes = await withConnection(flags, (connection) =>
+    callForBytes(connection, 'GET /api/v1/pgo/{app}/releases/{release}', { app, release }),
   );
   const digest = hash('sha256', bytes);
-  // A compact profile has a sample for each call, so only the list knows how many were taken.
-  const table = edgesOf(
-    [decodeDownload(bytes)],
-    flags,
-    releases.find((one) => one.digest === digest)?.samples,
-  );
+  // Listing may make a new release and wait for uploads, which a pinned build must not do.
+  const samples = release === 'stable' ? await samplesBehind(app, digest, flags) : undefined;
+  const table = edgesOf([decodeDownload(bytes)], flags, samples);
   if (flags.pin && !digest.startsWith(release))
     throw new InputError(`the server sent ${digest}, not ${release}; nothing was saved`);
   return { bytes: flags.noInline ? compactBytes(table) : bytes, description: `release ${digest}` };
