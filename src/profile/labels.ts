@@ -1,4 +1,4 @@
-import { IntList } from './int-list.js';
+import { IntList, pick } from './int-list.js';
 import type { Profile, SampleIndex } from './model.js';
 import { stringReader } from './strings.js';
 import { appendStrings } from './symbols.js';
@@ -68,7 +68,7 @@ export function withoutLabels(profile: Profile, keys: readonly string[]): Profil
     labelStart[sample + 1] = rows.length;
   }
   if (rows.length === labels.key.length) return profile;
-  const kept = (column: Int32Array): Int32Array => rows.view().map((row) => column[row]);
+  const kept = (column: Int32Array): Int32Array => pick(column, rows.view());
   const num = BigInt64Array.from(rows.view(), (row) => labels.num[row]);
   return {
     ...profile,

@@ -118,7 +118,7 @@ export class SymbolGuesser {
     }
   }
 
-  /** Returns whether there were any. Go gives a function the file of its first frame seen, so real profiles have some. */
+  /** Returns whether there were any. Real profiles of one build have some, so the other guesses must survive them. */
   private dropWrongFunctions(source: tuples.Source): boolean {
     const { count, name, systemName, filename } = source.profile.functions;
     const { startLines } = source;

@@ -1,7 +1,7 @@
 // A part of an object is a CRC-32 and then Brotli.
 import { brotliCompressSync, brotliDecompressSync, constants, crc32 } from 'node:zlib';
 import { isGzip } from '../../profile/decompress.js';
-import { viewOf } from '../../profile/strings.js';
+import { bufferOf, viewOf } from '../../profile/strings.js';
 
 const CHECKSUM_BYTES = 4;
 const MAX_META_BLOCK_BYTES = 2 ** 24;
@@ -23,7 +23,7 @@ function uncompressedHeader(length: number): Uint8Array {
   return Uint8Array.of(bits, bits >> 8, bits >> 16, bits >> 24).subarray(0, nibbles === 4 ? 3 : 4);
 }
 
-/** Gzipped content, which every upload is, skips the compressor: even starting one is slow. */
+/** At quality 0, gzipped content, such as an uploaded profile, skips the compressor: even starting one is slow. */
 export function packPart(content: Uint8Array, quality = 5): Uint8Array {
   const params = {
     [constants.BROTLI_PARAM_QUALITY]: quality,
@@ -49,7 +49,7 @@ function uncompressedContent(packed: Buffer): Buffer | undefined {
 
 /** The result may share the memory of `part`. */
 export function unpackPart(key: string, part: Uint8Array): Buffer {
-  const packed = Buffer.from(part.buffer, part.byteOffset, part.length).subarray(CHECKSUM_BYTES);
+  const packed = bufferOf(part).subarray(CHECKSUM_BYTES);
   if (packed.length === 0 || viewOf(part).getUint32(0, true) !== crc32(packed))
     throw new DamagedObjectError(key);
   return (

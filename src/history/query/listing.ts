@@ -5,6 +5,7 @@ import type { Catalog } from '../catalog/schema.js';
 import { BlockReader } from '../format/block-reader.js';
 import { type Entry, type SeriesRecord, seriesIdentity, unpackEntries } from '../format/records.js';
 import type { ListQuery, MergeQuery, ProfileEntry, Series, Slice } from '../history.js';
+import { exactSelector } from '../selector.js';
 import { blocksBetween, planQuery, type Reading, selectSeries } from './plan.js';
 
 function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts }: Entry): ProfileEntry {
@@ -96,10 +97,6 @@ export async function latestHour(catalog: Catalog): Promise<MergeQuery | undefin
     .limit(1)
     .executeTakeFirst();
   if (!row) return undefined;
-  const selector = Object.entries(seriesOf(row).labels).map(([name, value]) => ({
-    name,
-    op: '=' as const,
-    value,
-  }));
+  const selector = exactSelector(seriesOf(row).labels);
   return { selector, kind: 'cpu', from: row.last_time - HOUR, to: row.last_time + 1, dropLabels: true };
 }
