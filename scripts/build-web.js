@@ -27,10 +27,10 @@ await build({
   loader: { '.wasm': 'binary' },
   plugins: [
     {
-      name: 'demangler',
+      name: 'packaged-wasm',
       setup: (bundler) =>
-        bundler.onResolve({ filter: /\/demangler-package\.js$/ }, () => ({
-          path: at('web/shims/demangler-package.ts'),
+        bundler.onResolve({ filter: /\/packaged-wasm\.js$/ }, () => ({
+          path: at('web/shims/packaged-wasm.ts'),
           sideEffects: false,
         })),
     },

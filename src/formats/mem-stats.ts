@@ -25,6 +25,8 @@ export function readMemStats(lines: Iterable<string>): MemStats[] {
   for (const line of lines) {
     if (!/Heap|Sys|Alloc|GC/.test(line)) continue;
     for (const [, field, value] of line.matchAll(FIELD)) {
+      // The fields are unsigned 64-bit integers, or a fraction.
+      if (!(Number(value) <= 2 ** 64)) continue;
       if (field in all[all.length - 1]) all.push({});
       all[all.length - 1][field as keyof MemStats] = Number(value);
     }

@@ -107,3 +107,17 @@ it('makes a heap profile of allocfreetrace', async () => {
   expect(countsOf(readFileSync(file), 3)).toEqual({ 'main.a': 0, 'main.b': 32 });
   expect((await hotedge(['runtime', '-'], { input: 'hello' })).stderr).toContain('GODEBUG=gctrace=1');
 });
+
+it('leaves out figures that no runtime can print', () => {
+  const huge = '9'.repeat(400);
+  const gc = (n, goal) =>
+    `gc ${n} @${n}.0s 1%: 0.1+1+0.1 ms clock, 0.1+0/1/0+0.1 ms cpu, 4->4->2 MB, ${goal} MB goal, 2 P`;
+  const sched = (threads) => `SCHED 100ms: gomaxprocs=2 idleprocs=1 threads=${threads} runqueue=0 [0 0]`;
+  const old = `gc3(1): 1+1+1 ms, ${huge} -> 2 MB`;
+  const report = reportOf(
+    [gc(1, 5), gc(2, huge), old, sched(4), sched(huge), '{HeapAlloc:1e999 Sys:4096}'].join('\n'),
+  );
+  expect(report.gc.collections).toBe(1);
+  expect(report.scheduler.samples).toBe(1);
+  expect(report.memStats).toEqual({ Sys: 4096, effective: 4096 });
+});

@@ -61,7 +61,6 @@ describe('hotedge/profile', () => {
     ]);
     expect([...outside].filter((name) => !/^node:(module|path|zlib|crypto)$/.test(name)).sort()).toEqual([
       'fflate',
-      'fzstd',
       're2js',
     ]);
   });

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { compactProfile } from '../../src/profile/merge/merge.js';
 import { decodeProfile, PprofDecoder } from '../../src/profile/pprof/decode.js';
+import { decompress } from '../../src/profile/pprof/decompress.js';
 import { dumpProfile } from '../../src/profile/pprof/dump.js';
 import { encodeProfile, encodeUncompressed } from '../../src/profile/pprof/encode.js';
 import { InputError } from '../../src/text/errors.js';
@@ -95,6 +96,30 @@ describeWith(['zstd'], 'zstd', () => {
     ]) {
       expect(countsOf(bytes)).toEqual(COUNTS);
     }
+  });
+
+  it('is refused, or read right, with any one bit flipped', () => {
+    const text = Buffer.from('main;a 1\nmain;b 22\n'.repeat(40));
+    const packed = zstd(text);
+    let refusals = 0;
+    for (let bit = 32; bit < 8 * packed.length; bit++) {
+      const flipped = Buffer.from(packed);
+      flipped[bit >> 3] ^= 1 << (bit & 7);
+      let content = text;
+      try {
+        content = Buffer.from(decompress(flipped));
+      } catch (error) {
+        expect(error.message).toMatch(/zstd data is (corrupt|truncated)|larger than the limit/);
+        refusals++;
+      }
+      expect(content).toEqual(text);
+    }
+    expect(refusals).toBeGreaterThan(7 * (packed.length - 6));
+  });
+
+  it('is refused when a small block asks for gigabytes of copying', () => {
+    const frame = '28b52ffd0000150100a86d61696e3b6120310a3b622032323b63203320329da460640b6046f232326f626a';
+    expect(() => decompress(Buffer.from(frame, 'hex'))).toThrow('zstd data is corrupt');
   });
 
   it('is refused when cut short or too large', () => {

@@ -36,10 +36,21 @@ const CURRENT_GC =
 const OLD_GC = /\bgc(\d+)\(\d+\): ([\d+]+) (us|ms), (\d+) -> (\d+) MB/;
 const SCHED = /\bSCHED (\d+)ms: (gomaxprocs=.*)/;
 
+/** A damaged line may have a number with two points, or one longer than the runtime's 64 bits. */
+const areSound = (figures: object): boolean =>
+  Object.values(figures)
+    .flat()
+    .every((figure) => figure === undefined || figure <= 2 ** 64);
+
 const numbers = (text: string, separator: string | RegExp): number[] =>
   text.trim().split(separator).map(Number);
 
 export function readCollection(line: string): Collection | undefined {
+  const collection = matchCollection(line);
+  return collection && areSound(collection) ? collection : undefined;
+}
+
+function matchCollection(line: string): Collection | undefined {
   const current = CURRENT_GC.exec(line);
   if (current) {
     const [, number, seconds, percent, clock, cpu, before, , live, rest] = current;
@@ -50,7 +61,7 @@ export function readCollection(line: string): Collection | undefined {
       '/',
     );
     const goal = /(\d+) MB goal/.exec(rest)?.[1];
-    const collection = {
+    return {
       number: Number(number),
       seconds: Number(seconds),
       cpuShare: Number(percent) / 100,
@@ -61,10 +72,6 @@ export function readCollection(line: string): Collection | undefined {
       markMillis: assist + background,
       clockMillis: sum(phases),
       cpuMillis: sum(numbers(cpu, /[+/]/)) - idle,
-    };
-    if (!Object.values(collection).every(Number.isFinite)) return undefined;
-    return {
-      ...collection,
       goal: goal ? Number(goal) * MiB : undefined,
       processors: Number(/ (\d+) P\b/.exec(rest)?.[1]) || undefined,
       isForced: rest.includes('(forced)'),
@@ -107,5 +114,5 @@ export function readSchedulerStates(lines: readonly string[]): SchedulerState[] 
       queues: queues ? numbers(queues, / +/) : [],
     });
   }
-  return states;
+  return states.filter(areSound);
 }

@@ -1,7 +1,7 @@
 // What ELF and Mach-O have in common.
 
 import { unzlibSync } from 'fflate';
-import { decompress as unzstd } from 'fzstd';
+import { unzstd } from '../../profile/pprof/zstd.js';
 import { formatBytes } from '../../text/bytes.js';
 import { type FileBytes, readPiece } from '../file-bytes.js';
 import { MAX_SECTION_BYTES } from '../limits.js';
@@ -46,11 +46,9 @@ export function readPart(file: FileBytes, position: number, size: number, part: 
 
 export function inflate(packed: ByteReader, size: number, method: 'zlib' | 'zstd'): Uint8Array {
   checkSize(size, 'debug information');
-  const [input, out] = [packed.bytes.subarray(packed.at), new Uint8Array(size)];
+  const input = packed.bytes.subarray(packed.at);
   try {
-    if (method === 'zlib') return unzlibSync(input, { out });
-    unzstd(input, out);
-    return out;
+    return method === 'zlib' ? unzlibSync(input, { out: new Uint8Array(size) }) : unzstd(input, size);
   } catch {
     throw damagedBinary('its debug information cannot be decompressed');
   }

@@ -1,7 +1,7 @@
 // The Firefox Profiler's demangler: the cpp_demangle and rustc-demangle crates, as WebAssembly.
 
 import { WireReader } from '../../profile/pprof/wire-reader.js';
-import { readDemanglerCode } from './demangler-package.js';
+import { readPackagedWasm } from '../../profile/tables/packaged-wasm.js';
 
 /** The package's own wrapper needs a bundler, and cannot start again after a trap. So its version is pinned. */
 interface Exports {
@@ -43,7 +43,7 @@ let compiled: object | undefined;
 let running: Exports | undefined;
 
 function run(name: string): string {
-  compiled ??= new WebAssembly.Module(withMemoryLimit(readDemanglerCode()));
+  compiled ??= new WebAssembly.Module(withMemoryLimit(readPackagedWasm('demangler')));
   running ??= new WebAssembly.Instance(compiled, {
     './index_bg.js': { __wbindgen_init_externref_table() {} },
   }).exports;
