@@ -8,6 +8,7 @@ import { decodeProfile } from '../src/profile/pprof/decode.js';
 import { buildGraph } from '../src/reports/graph.js';
 import { makeView } from '../src/reports/view.js';
 import { cachedFolder, readFolder } from './inputs.js';
+import { besideNeighbour } from './neighbour.js';
 import { auditingShop, captureShop } from './shop.js';
 
 const [ROUNDS, UNCHANGED_EACH_ROUND, PAIRS] = [15, 4, 8];
@@ -39,10 +40,12 @@ async function record(folder: string): Promise<void> {
   };
   const guessed = (await capture(FIRST_GUESS, 4 * PROFILES)).map((bytes) => decodeProfile(bytes));
   const spins = (FIRST_GUESS * PLANTED_SHARE) / addedShare(guessed, PLANTED);
-  for (let round = 0; round < ROUNDS; round++) {
+  const saveRound = async (): Promise<void> => {
     for (let run = 0; run < UNCHANGED_EACH_ROUND; run++) await save('unchanged', 0);
     await save('planted', spins);
-  }
+  };
+  for (let round = 0; round < ROUNDS; round++)
+    await (round % 3 === 1 ? besideNeighbour(saveRound) : saveRound());
   for (let pair = 0; pair < PAIRS; pair++) await Promise.all([save('together', 0), save('together', 0)]);
 }
 

@@ -1,9 +1,11 @@
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Running } from '../examples/processes.js';
+import { HOTEDGE, type Running } from '../examples/processes.js';
+import type { GateResult } from '../src/analysis/gate/gate.js';
 import { median } from '../src/analysis/statistics.js';
+import type { PgoEffects } from '../src/cli/trial/pgo-effects.js';
 import { MiB } from '../src/text/bytes.js';
 import { codeOf } from '../src/text/errors.js';
 
@@ -41,6 +43,33 @@ export function goProgram(folder: string): string {
   built.add(folder);
   return program;
 }
+
+/** Makes a folder a git repository with one commit. */
+export function commitAll(cwd: string): void {
+  const author = ['-c', 'user.name=bench', '-c', 'user.email=bench@example.com'];
+  for (const args of [['init'], ['add', '.'], [...author, 'commit', '-m', 'Release']])
+    execFileSync('git', args, { cwd, stdio: 'pipe' });
+}
+
+/** Runs `hotedge trial` in a folder. Its exit code is its verdict, and so no failure. */
+export function runTrial(
+  cwd: string,
+  flags: readonly string[],
+  programArgs: readonly string[],
+): Promise<Trial> {
+  const args = [HOTEDGE[1], 'trial', '.', '--json', ...flags, '--', ...programArgs];
+  return new Promise((resolve, reject) => {
+    execFile(HOTEDGE[0], args, { cwd }, (error, stdout) =>
+      stdout ? resolve(JSON.parse(stdout)) : reject(error),
+    );
+  });
+}
+
+export type Trial = GateResult & {
+  readonly rounds: number;
+  readonly seconds: number;
+  readonly pgo?: PgoEffects;
+};
 
 /** Runs each command `rounds` times, taking turns, and returns each one's medians. */
 export function measureInTurns(commands: readonly (readonly string[])[], rounds: number): Usage[] {

@@ -12,7 +12,7 @@ import { findEdges, HOT_PERCENT } from '../src/pgo/edges/table.js';
 import { explainProfile } from '../src/pgo/explain/explanation.js';
 import { decodeProfile } from '../src/profile/pprof/decode.js';
 import { formatShare } from '../src/text/share.js';
-import { type Row, scratchFolder } from './harness.js';
+import { commitAll, type Row, scratchFolder } from './harness.js';
 import { seededRandom } from './random.js';
 import { editFunctions, GOROOT, MODULE, movePackage, writeSubject } from './rebase/subject.js';
 
@@ -31,9 +31,7 @@ export async function measureRebase(cwd: string, edit: () => void): Promise<Row[
   const pathOf = (name: string): string => join(outputs, name);
   const execute = (...[command, ...args]: string[]): Buffer =>
     execFileSync(command, args, { cwd, stdio: 'pipe' });
-  execute('git', 'init');
-  execute('git', 'add', '.');
-  execute('git', '-c', 'user.name=bench', '-c', 'user.email=bench@example.com', 'commit', '-m', 'Release');
+  commitAll(cwd);
   execute('go', 'build', '-o', pathOf('before'));
   edit();
   execute('go', 'build', '-o', pathOf('after'));

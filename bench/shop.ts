@@ -8,7 +8,7 @@ import { runShop, SHOP_FOLDER } from '../examples/processes.js';
 import { intervalOf, mean, sum, variance } from '../src/analysis/statistics.js';
 import { formatSignedShare } from '../src/text/share.js';
 import type { Row } from './harness.js';
-import { scratchFolder } from './harness.js';
+import { scratchFolder, seconds } from './harness.js';
 
 /** Builds a copy of the shop in which each named file is what its function makes of it. */
 export function patchedShop(patches: Record<string, (text: string) => string | Uint8Array>): string {
@@ -79,7 +79,9 @@ export function pairedRow(
     standardError: Math.sqrt(variance(ratios) / pairs.length),
     degrees: pairs.length - 1,
   });
-  const [ours, peer] = [0, 1].map((side) => `${(1e6 * mean(pairs.map((pair) => pair[side]))).toFixed(1)} µs`);
+  const [ours, peer] = [0, 1]
+    .map((side) => mean(pairs.map((pair) => pair[side])))
+    .map((cost) => (cost < 0.01 ? `${(1e6 * cost).toFixed(1)} µs` : seconds(cost)));
   return {
     measure: `${measure} (${pairs.length} pairs; 95% interval ${interval.map(formatSignedShare).join(' to ')})`,
     ours,

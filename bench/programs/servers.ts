@@ -30,7 +30,7 @@ async function listen(server: Server): Promise<number> {
   return (server.address() as AddressInfo).port;
 }
 
-async function freePorts(count: number): Promise<number[]> {
+export async function freePorts(count: number): Promise<number[]> {
   const servers = Array.from({ length: count }, () => createServer());
   const ports = await Promise.all(servers.map(listen));
   await Promise.all(servers.map((server) => once(server.close(), 'close')));
@@ -44,7 +44,7 @@ async function call(url: string, json?: object): Promise<void> {
 }
 
 /** Runs a command until `isUp` stops throwing, and returns what stops it. */
-async function start(command: string[], isUp: () => Promise<unknown>): Promise<() => Promise<void>> {
+export async function start(command: string[], isUp: () => Promise<unknown>): Promise<() => Promise<void>> {
   const child: ChildProcess = spawn(command[0], command.slice(1), { stdio: 'ignore' });
   const kill = (): boolean => child.kill('SIGKILL');
   process.once('exit', kill);
