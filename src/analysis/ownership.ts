@@ -8,7 +8,14 @@ const STANDARD_LIBRARY = new Set(
   strconv strings structs sync syscall testing text time type unicode unique unsafe vendor weak`.split(/\s+/),
 );
 
-export function isStandard({ name, file }: Pick<Place, 'name' | 'file'>): boolean {
+const judged = new WeakMap<object, boolean>();
+
+export function isStandard(place: Pick<Place, 'name' | 'file'>): boolean {
+  if (!judged.has(place)) judged.set(place, hasStandardName(place));
+  return judged.get(place) as boolean;
+}
+
+function hasStandardName({ name, file }: Pick<Place, 'name' | 'file'>): boolean {
   const [, first, next] = /^(\w+)([./:]|$)/.exec(name) ?? [];
   // Assembly routines, such as memeqbody, have no package.
   if (next === '') return file.endsWith('.s') || first === 'panic';

@@ -17,6 +17,7 @@ export class StackTable {
   readonly places: (Place & { readonly startLine: number })[] = [];
   /** Leaf first, with inlined calls as frames of their own. */
   readonly stacks: PlaceId[][] = [];
+  private readonly plainPlaces: Place[] = [];
   private readonly placeIds = new Map<string, PlaceId>();
   private readonly stackIds = new Map<string, StackId>();
 
@@ -59,10 +60,13 @@ export class StackTable {
     return values;
   }
 
+  /** Stacks share their places, since a large profile has a million frames and only thousands of lines. */
   placesOf(stack: StackId): Place[] {
-    return this.stacks[stack]
-      .map((id) => this.places[id])
-      .map(({ name, file, line }) => ({ name, file, line }));
+    return this.stacks[stack].map((id) => {
+      const { name, file, line } = this.places[id];
+      this.plainPlaces[id] ??= { name, file, line };
+      return this.plainPlaces[id];
+    });
   }
 }
 

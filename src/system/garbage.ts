@@ -7,6 +7,7 @@ import { MiB } from '../text/bytes.js';
 
 const MINOR_GROWTH = 4 * MiB;
 const MAJOR_GROWTH = 16 * MiB;
+const IDLE_MILLIS = 300;
 
 type Collect = (options?: { type: 'minor' }) => void;
 
@@ -19,6 +20,17 @@ function findCollector(): Collect {
   setFlagsFromString('--expose-gc');
   setFlagsFromString('--heap-growing-percent=100');
   return runInNewContext('globalThis.gc') ?? (() => {});
+}
+
+let resting: NodeJS.Timeout | undefined;
+
+/** Frees what a task leaves behind, unless another follows soon. An idle thread would hold it for good. */
+export function freeBuffersOnceIdle(): void {
+  if (isMainThread) return;
+  resting ??= setTimeout(() => {
+    if (getHeapStatistics().external_memory - leastSinceMajor > MINOR_GROWTH) collect?.();
+  }, IDLE_MILLIS).unref();
+  resting.refresh();
 }
 
 /** Frees this thread's dead buffers, if some megabytes have been made since the last time. Call it between profiles. */

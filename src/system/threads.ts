@@ -1,7 +1,7 @@
 import { availableParallelism, constants, getPriority, setPriority } from 'node:os';
 import type { Piscina } from 'piscina';
 import { InputError, LimitError } from '../text/errors.js';
-import { freeBuffers } from './garbage.js';
+import { freeBuffers, freeBuffersOnceIdle } from './garbage.js';
 
 /** A function that may run on another thread. Its input and output are copied, so they must be plain data. */
 export interface Task<Input, Output> {
@@ -49,6 +49,8 @@ export default async function runCall({ module, name, input }: Call): Promise<Ou
   } catch (error) {
     if (error instanceof InputError) return { refusal: error.message, isLimit: error instanceof LimitError };
     throw error;
+  } finally {
+    freeBuffersOnceIdle();
   }
 }
 

@@ -53,15 +53,17 @@ export function ticksOf({ header, samples }: Profile): number {
   return column >= 0 ? total : total / (Number(header.period) || 1);
 }
 
-export function weightedStacks(profile: Profile, of: Rule['of']): Weighted[] {
+/** With only the column that the rules read. */
+export function withSubjectOnly(profile: Profile, of: Rule['of']): Profile {
   const { type, unit } =
     profile.header.sampleTypes.findLast(({ type }) => COLUMNS[of].types.test(type)) ??
     profile.header.sampleTypes[0];
+  return withSampleTypes(profile, [{ type, unit: of === 'delay' ? 'nanoseconds' : unit }]);
+}
+
+export function weightedStacks(profile: Profile, of: Rule['of']): Weighted[] {
   const table = new StackTable(true);
-  const values = table.add(
-    withSampleTypes(profile, [{ type, unit: of === 'delay' ? 'nanoseconds' : unit }]),
-    0,
-  );
+  const values = table.add(withSubjectOnly(profile, of), 0);
   return Array.from(values, ([id, value]) => ({ stack: table.placesOf(id), value })).filter(
     ({ stack }) => of !== 'delay' || !HARMLESS_WAITS.test(stack[0]?.name ?? ''),
   );

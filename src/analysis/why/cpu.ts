@@ -1,8 +1,16 @@
 // The user's functions that take much CPU, themselves or through the collector.
 import type { Profile } from '../../profile/model.js';
+import { totalValues } from '../../profile/totals.js';
 import { groupBy } from '../../system/group-by.js';
 import { formatShare } from '../../text/share.js';
-import { classify, LEAST_SAMPLES, ticksOf, type Weighted, weightedStacks } from '../advice/advise.js';
+import {
+  classify,
+  LEAST_SAMPLES,
+  ticksOf,
+  type Weighted,
+  weightedStacks,
+  withSubjectOnly,
+} from '../advice/advise.js';
 import { ALLOCATION, RULES } from '../advice/rules.js';
 import { type Finding, functionsOf, impactOfWaiting } from '../finding.js';
 import { ownCallers, ownPlace } from '../ownership.js';
@@ -85,7 +93,7 @@ interface Usage {
 /** In cores. Nothing, for a profile that does not say how long it took. */
 export function coresOf(profile: Profile): number | undefined {
   const duration = Number(profile.header.durationNanos);
-  return duration > 0 ? totalOf(weightedStacks(profile, 'cpu')) / duration : undefined;
+  return duration > 0 ? Number(totalValues(withSubjectOnly(profile, 'cpu'))[0]) / duration : undefined;
 }
 
 /** On a busy machine a trace's assists last long even when collecting is cheap. The CPU profile counts only real work. */

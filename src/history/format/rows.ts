@@ -72,7 +72,7 @@ function sortedPlaces(samples: Int32Array, words: Int32Array, rowWords: number):
 /** A bundle row, and its samples' label sets as varints. */
 export type PackedRow = readonly [row: Uint8Array, sets: Uint8Array];
 
-const NO_BYTES = new Uint8Array(0);
+export const NO_BYTES = new Uint8Array(0);
 
 export function packRow({ samples, words, sets }: NumberedRow, rowWords: number): PackedRow {
   const places = sortedPlaces(samples, words, rowWords);

@@ -5,7 +5,7 @@ import { groupBy } from '../../system/group-by.js';
 import { joinFields, splitFields } from '../format/fields.js';
 import type { Entry } from '../format/records.js';
 import type { NumberedRow, Row } from '../format/rows.js';
-import { numberLabelSets, packRow, sumOfRows, unpackRow, withTables } from '../format/rows.js';
+import { NO_BYTES, numberLabelSets, packRow, sumOfRows, unpackRow, withTables } from '../format/rows.js';
 
 /** So many rows in a row are also kept added up. */
 const RUN_ROWS = 128;
@@ -149,5 +149,3 @@ export class RecentTable {
     return joinFields(rows.flatMap((row) => packRow(row, this.rowWords)));
   }
 }
-
-const NO_BYTES = new Uint8Array(0);

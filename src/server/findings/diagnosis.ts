@@ -1,4 +1,5 @@
 // Gathers what history holds of an app in a range, and diagnoses it.
+import type { Finding } from '../../analysis/finding.js';
 import type { LeakReport } from '../../analysis/leaks.js';
 import type { Diagnosis } from '../../analysis/why/observed.js';
 import type { History, Slice } from '../../history/history.js';
@@ -36,8 +37,16 @@ export async function findLeaks(slice: Slice, { history, threads, signal }: Read
   return threads.run(leaksTask, snapshots);
 }
 
-/** Leaks are looked for from `leaksFrom` on, but only one that went on into the slice counts. */
-export async function diagnoseHistory(slice: Slice, leaksFrom: number, reading: Reading): Promise<Diagnosis> {
+/**
+ * Leaks are looked for from `leaksFrom` on, but only one that went on into the slice counts. Saying since when any
+ * other cause has been there reads a day of profiles one by one, so it is done only for the findings that are `isDated`.
+ */
+export async function diagnoseHistory(
+  slice: Slice,
+  leaksFrom: number,
+  reading: Reading,
+  isDated: (finding: Finding) => boolean = () => true,
+): Promise<Diagnosis> {
   const { history, threads, signal } = reading;
   const report = await findLeaks({ ...slice, from: leaksFrom }, reading);
   const leaks = { ...report, leaks: report.leaks.filter(({ to }) => to >= slice.from) };
@@ -47,5 +56,7 @@ export async function diagnoseHistory(slice: Slice, leaksFrom: number, reading: 
   const queries = DIAGNOSED_KINDS.map((kind) => ({ ...slice, kind, dropLabels: true }));
   const input = { slice, leaksFrom, leaks, trace, traceId: newest?.id };
   const diagnosis = await history.report(queries, diagnosisTask, input, signal);
-  return { ...diagnosis, findings: await withSince(diagnosis.findings, leaks.leaks, slice, history, signal) };
+  const toDate = diagnosis.findings.filter(isDated);
+  const dated = await withSince(toDate, leaks.leaks, slice, history, signal);
+  return { ...diagnosis, findings: diagnosis.findings.map((one) => dated[toDate.indexOf(one)] ?? one) };
 }

@@ -18,12 +18,12 @@ import { toJson } from '../../text/json.js';
 import type { ScraperReport } from '../scraper-board.js';
 import type { DeploySettings } from './deploys.js';
 import { judgeDeploys } from './deploys.js';
+import { Diagnoser } from './diagnoser.js';
 import { asFinding, isBad, withEvents } from './events.js';
 import { pageLink } from './links.js';
 import { type MemoryReport, MemoryTrends } from './memory.js';
 import type { OomKill } from './oom-kills.js';
 import { explainOomKill, oomKillId } from './oom-kills.js';
-import { Rounds } from './rounds.js';
 import { appStatuses } from './status.js';
 import { addFinding, expireFindings, findingId, hasFinding, listFindings, sendFindings } from './store.js';
 
@@ -81,7 +81,7 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
   const alarmTimes = new RecentCache<string, number>(10_000);
   const listed = new RecentCache<string, { time: number; findings: Finding[] }>(10_000);
   const trends = new MemoryTrends();
-  const rounds = history && new Rounds(history, threads, bucket.isRemote);
+  const diagnoser = history && new Diagnoser(history, threads, bucket.isRemote);
   const add = async (finding: Finding): Promise<void> => {
     if (!(await addFinding(bucket, finding, isBad(finding) && Boolean(webhookUrl)))) return;
     log[isBad(finding) ? 'warn' : 'info']({ app: finding.app }, finding.summary);
@@ -100,7 +100,7 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
         for await (const finding of judgeDeploys({ ...settings, history }, signal)) await add(finding);
     },
     async (): Promise<void> => {
-      if (rounds && intervalMillis > 0) for await (const leak of rounds.next(signal)) await add(leak);
+      if (diagnoser && intervalMillis > 0) for await (const leak of diagnoser.next(signal)) await add(leak);
     },
     send,
     async (): Promise<void> => {
@@ -132,7 +132,7 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
       const evidence = [{ title: 'The heap', link: pageLink('explore', slice, { kind: 'heap' }) }];
       const [finding] = withItsLeak(
         { ...nearLimit, evidence, since: { time } },
-        rounds?.findingsOf(app) ?? [],
+        diagnoser?.findingsOf(app) ?? [],
       );
       const id = findingId(app, instance, finding.rule, Math.floor(time / CURRENT_MILLIS));
       await add({ ...finding, id, app, time, labels: { instance } });
@@ -162,7 +162,7 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
       );
       const apps = appStatuses(series, scrapers, (app) =>
         withEvents(
-          rounds?.findingsOf(app) ?? [],
+          diagnoser?.findingsOf(app) ?? [],
           listed.get(app)?.findings ?? [],
           now - CURRENT_MILLIS,
           now + DAY,

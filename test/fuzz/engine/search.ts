@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { mutate, seededRandom } from './mutate.js';
 
 export interface Search {
@@ -57,6 +58,8 @@ export async function search({
   for (let run = 0; run < seeds.length || corpus.length > 0; run++) {
     const input = run < seeds.length ? Buffer.from(seeds[run]) : nextInput();
     if (!mayRun(input)) return;
+    // zlib leaves a callback behind each failure, and those pile up until the event loop has a turn.
+    if (run % 1000 === 999) await setImmediate();
     hits.fill(0);
     try {
       await fuzz(Buffer.from(input));

@@ -13,7 +13,9 @@ import { findingId } from './store.js';
 const REST = 20;
 const MAX_REST_MILLIS = 30 * MINUTE;
 
-export class Rounds {
+const isLeak = ({ rule }: Finding): boolean => rule.endsWith('-leak');
+
+export class Diagnoser {
   private readonly latest = new Map<string, { findings: readonly Finding[]; dueAt: number }>();
 
   constructor(
@@ -41,10 +43,15 @@ export class Rounds {
       // If this one fails, the next round goes on to the others.
       latest.set(app, { findings: [], ...latest.get(app), dueAt: start + DIAGNOSIS_RANGE });
       const slice = { selector: exactSelector({ app }), ...range };
-      const { findings } = await diagnoseHistory(slice, start - LEAKS_RANGE, { history, threads, signal });
+      const { findings } = await diagnoseHistory(
+        slice,
+        start - LEAKS_RANGE,
+        { history, threads, signal },
+        isLeak,
+      );
       const rest = Math.min(MAX_REST_MILLIS, REST * apps.size * (Date.now() - start));
       latest.set(app, { findings, dueAt: start + (this.isThrifty ? MAX_REST_MILLIS : rest) });
-      for (const finding of findings.filter(({ rule }) => rule.endsWith('-leak'))) {
+      for (const finding of findings.filter(isLeak)) {
         const id = findingId(app, finding.rule, finding.place?.name, Math.floor(start / DAY));
         yield { ...finding, id, app, time: start, labels: {}, summary: `${app} leaks. ${finding.summary}` };
       }
