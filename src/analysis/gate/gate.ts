@@ -16,6 +16,8 @@ export type { Build, Change, GateResult, Regression };
 const ALPHA = { total: 0.0025, functions: 0.005 };
 /** For profiles that say nothing of where they are from. */
 const LEAST_PROFILES = 3;
+/** The name of a regression that is no one function's. */
+export const WHOLE_PROGRAM = '(total)';
 export const USUAL_PROFILES = 10;
 const USUAL_RUNS = 10;
 /** The threshold must be worth this many ticks, over all of a side's profiles. */
@@ -64,7 +66,7 @@ function notesOn({ runs, source, isConfounded }: Noise, periods: number): string
 
 function regressionSummary({ name, increase }: Regression): string {
   const subject =
-    name === '(total)' ? 'No one function is responsible, but the total rose by' : `${name} added`;
+    name === WHOLE_PROGRAM ? 'no one function stands out, but the total rose by' : `${name} added`;
   return `Regression: ${subject} ${formatShare(increase)} of the base's total.`;
 }
 
@@ -182,7 +184,7 @@ export function runGate(
   const hasTotalRisen =
     noise.source !== 'none' && !noise.isConfounded && total.increase > threshold && total.p < alpha.total;
   if (hasTotalRisen && regressions.length === 0)
-    regressions.push({ name: '(total)', file: '', line: 0, ...total });
+    regressions.push({ name: WHOLE_PROGRAM, file: '', line: 0, ...total });
   if (regressions.length > 0) {
     const [{ increase, base }] = regressions;
     if (hasTotalRisen && increase < 1.25 * total.increase * (base / baseTotal) && by === 'seconds')

@@ -1,5 +1,5 @@
 // Runs the two sides in turns, until the verdict is sure or the time is spent.
-import { type GateOptions, type GateResult, runGate } from '../../analysis/gate/gate.js';
+import { type GateOptions, type GateResult, runGate, WHOLE_PROGRAM } from '../../analysis/gate/gate.js';
 import { bySide, Observations, type Sides } from '../../analysis/gate/observations.js';
 import { intervalOf, mean, variance } from '../../analysis/statistics.js';
 import type { Measured, Workload } from './workload.js';
@@ -8,6 +8,9 @@ import type { Measured, Workload } from './workload.js';
 const LOOKS = [4, 6, 9, 13, 19, 28, 42, 63, 95, 140, 210, 320];
 /** A trial of a profile is for the size of the gain, and goes on until its interval is this narrow. */
 const NARROW = 0.02;
+
+/** A rise of the total is often proven first. It goes on for this long to find the function as well. */
+const ROUNDS_TO_NAME = 19;
 
 export interface RoundsPlan extends Pick<GateOptions, 'threshold' | 'builds'> {
   readonly programs: Sides<string>;
@@ -49,11 +52,13 @@ function gainOf(observed: Observations, works: Sides<number[]>): Gain {
 }
 
 function isSettled(
-  { verdict, unseen, threshold }: GateResult,
+  { verdict, unseen, threshold, regressions, base }: GateResult,
   { interval }: Gain,
   wantsGain: boolean,
 ): boolean {
-  if (verdict !== 'pass') return verdict === 'regression';
+  if (verdict === 'inconclusive') return false;
+  if (verdict === 'regression')
+    return regressions[0].name !== WHOLE_PROGRAM || (base.runs ?? 0) >= ROUNDS_TO_NAME;
   if (wantsGain) return interval !== undefined && interval[1] - interval[0] <= NARROW;
   // Stopping early takes more than a pass at the end does.
   return unseen !== undefined && Math.max(unseen.function, unseen.total ?? 0) <= 2 * threshold;
