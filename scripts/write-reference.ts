@@ -1,4 +1,4 @@
-// Writes docs/commands.md from the commands' own definitions. With --print it prints the page instead.
+// Writes docs/reference/commands.md from the commands' own definitions. With --print it prints the page instead.
 import { writeFileSync } from 'node:fs';
 import { COMMAND_GROUPS } from '../src/cli/command-list.js';
 import { type Described, describeCommands } from '../src/cli/describe/commands.js';
@@ -78,4 +78,4 @@ const contents = Object.entries(COMMAND_GROUPS).flatMap(([heading, entries]) =>
 );
 const page = `${[INTRODUCTION, ...contents, ...commands.flatMap(section)].join('\n\n')}\n`;
 if (process.argv.includes('--print')) process.stdout.write(page);
-else writeFileSync(new URL('../docs/commands.md', import.meta.url), page);
+else writeFileSync(new URL('../docs/reference/commands.md', import.meta.url), page);

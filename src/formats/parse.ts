@@ -15,7 +15,7 @@ import { isPerfScript, parsePerfScript } from './perf/script.js';
 
 export interface ParseOptions extends DecompressOptions, ImportOptions {}
 
-/** Reads a profile in any format of docs/sources.md, compressed or not. The format is found from the content. */
+/** Reads a profile in any format of docs/reference/sources.md, compressed or not. The format is found from the content. */
 export function parseProfile(bytes: Uint8Array, options: ParseOptions = {}): Profile {
   const content = decompress(bytes, options);
   try {

@@ -48,7 +48,7 @@ export async function saveHeapDump(target: Target, path: string, settings: Captu
     if (!(error instanceof CaptureError) || error.kind !== 'absent') throw error;
     throw new CaptureError(
       'absent',
-      'the service has no /debug/pprof/heapdump, as net/http/pprof has none; add the handler in docs/heap-dumps.md',
+      'the service has no /debug/pprof/heapdump, as net/http/pprof has none; add the handler in docs/reference/heap-dumps.md',
     );
   });
   return size;

@@ -1,4 +1,4 @@
-// Where an app's objects are in the bucket. The first two are autopgo's; docs/storage.md describes them all.
+// Where an app's objects are in the bucket. The first two are autopgo's; docs/reference/storage.md describes them all.
 
 export const publishedKey = (app: string): string => `${app}/default.pgo`;
 export const stagingFolder = (app: string): string => `${app}/staging/`;

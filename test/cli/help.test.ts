@@ -21,7 +21,7 @@ it('has an example for every command, and the manual uses only flags that exist'
     expect(help, command).toMatch(new RegExp(`Examples?:\\n.*hotedge ${command}\\b`, 's'));
   const pages = [
     'README.md',
-    ...readdirSync(join(ROOT, 'docs'))
+    ...readdirSync(join(ROOT, 'docs'), { recursive: true })
       .filter((name) => name.endsWith('.md'))
       .map((name) => `docs/${name}`),
   ];

@@ -8,5 +8,8 @@ import { ROOT } from '../support/tools.js';
 it('has a current reference of commands and flags', () => {
   const args = ['--import', 'tsx', 'scripts/write-reference.ts', '--print'];
   const current = execFileSync(process.execPath, args, { cwd: ROOT, env: cleanEnv(), encoding: 'utf8' });
-  expect(readFileSync(join(ROOT, 'docs', 'commands.md'), 'utf8'), 'run `npm run reference`').toBe(current);
+  expect(
+    readFileSync(join(ROOT, 'docs', 'reference', 'commands.md'), 'utf8'),
+    'run `npm run reference`',
+  ).toBe(current);
 });

@@ -1,4 +1,4 @@
-// `npm run fuzz`: coverage-guided fuzzing of each file in targets/. See docs/fuzzing.md.
+// `npm run fuzz`: coverage-guided fuzzing of each file in targets/. See docs/reference/fuzzing.md.
 
 import { hash, randomInt } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';

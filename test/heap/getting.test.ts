@@ -78,7 +78,7 @@ it('documents the handler that the shop has', () => {
   const [, handler] = /(func init\(\).*)/s.exec(
     readFileSync(join(ROOT, 'examples/shop/heapdump.go'), 'utf8'),
   );
-  expect(readFileSync(join(ROOT, 'docs/heap-dumps.md'), 'utf8')).toContain(handler);
+  expect(readFileSync(join(ROOT, 'docs/reference/heap-dumps.md'), 'utf8')).toContain(handler);
 });
 
 it('keeps nothing of a reply that is not a whole dump', async () => {

@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { importsOf } from '../support/imports.js';
 import { ROOT, scratchDir } from '../support/tools.js';
 
-const manual = readFileSync(join(ROOT, 'docs', 'library.md'), 'utf8');
+const manual = readFileSync(join(ROOT, 'docs', 'reference', 'library.md'), 'utf8');
 const examples = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
 
 /** A project that depends on the built package. */

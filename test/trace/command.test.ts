@@ -77,7 +77,7 @@ describeWith(['go'], 'traces of running programs', () => {
     ).finally(shop.stop);
     expect(groups.map(({ name }) => name)).toContain('net/http.(*conn).serve');
     const source = readFileSync(join(ROOT, 'examples', 'shop', 'snapshots.go'), 'utf8');
-    expect(readFileSync(join(ROOT, 'docs', 'traces.md'), 'utf8')).toContain(
+    expect(readFileSync(join(ROOT, 'docs', 'reference', 'traces.md'), 'utf8')).toContain(
       source.slice(source.indexOf('// snapshotWhenSlow')),
     );
   });

@@ -1,4 +1,4 @@
-// Whether one set of profiles costs more than another. docs/gate.md has the method.
+// Whether one set of profiles costs more than another. docs/reference/gate.md has the method.
 import { plural } from '../../text/plural.js';
 import { formatShare } from '../../text/share.js';
 import { chanceOf, type Difference, intervalOf, largest, mean, sum } from '../statistics.js';

@@ -1,4 +1,4 @@
-// The container that logs and segments share. docs/history.md describes the layout.
+// The container that logs and segments share. docs/reference/history.md describes the layout.
 
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';

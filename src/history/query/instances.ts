@@ -1,4 +1,4 @@
-// How much each instance counts for. docs/history.md explains the arithmetic.
+// How much each instance counts for. docs/reference/history.md explains the arithmetic.
 import { groupBy } from '../../system/group-by.js';
 import { MINUTE } from '../../text/duration.js';
 import type { SeriesRecord } from '../format/records.js';

@@ -7,7 +7,7 @@ import type { ProtocolSettings } from './protocol.js';
 import { addIngestRoutes } from './pyroscope/ingest.js';
 import { addPushRoute } from './pyroscope/push.js';
 
-/** The routes that docs/clients.md describes. */
+/** The routes that docs/reference/clients.md describes. */
 export function addOtherClientsRoutes(server: FastifyInstance, settings: ProtocolSettings): void {
   addIngestRoutes(server, settings);
   addPushRoute(server, settings);
