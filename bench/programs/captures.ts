@@ -14,7 +14,7 @@ const PROFILES_EACH = 8;
 /** A profile lasts about this much of its program's CPU time, however busy the machine is. */
 const CPU_SECONDS_EACH = 4;
 const MAX_SECONDS_EACH = 30;
-const CLIENTS = 4;
+export const CLIENTS = 4;
 
 /** Whether there are captures, or programs to take them from. If not, says that `what` is skipped. */
 export function canCapture(what: string): boolean {

@@ -28,15 +28,17 @@ export const PLANTED: Record<string, string> = {
 
 const WARM_UP_MILLIS = 1500;
 
+export async function whyOf(url: string, flags: readonly string[]): Promise<Diagnosis> {
+  const [node, bin] = HOTEDGE;
+  return JSON.parse((await promisify(execFile)(node, [bin, 'why', url, '--json', ...flags])).stdout);
+}
+
 /** `service` is the program and its arguments. */
 export async function askWhy(service: readonly string[], flags: readonly string[]): Promise<Diagnosis> {
   const running = await startProgram(service, 'stdout');
   try {
     await sleep(WARM_UP_MILLIS);
-    const [node, bin] = HOTEDGE;
-    return JSON.parse(
-      (await promisify(execFile)(node, [bin, 'why', running.url, '--json', ...flags])).stdout,
-    );
+    return await whyOf(running.url, flags);
   } finally {
     await running.stop();
   }

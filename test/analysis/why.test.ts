@@ -69,6 +69,12 @@ describeWith(['go'], 'live services', () => {
   );
 });
 
+it('does not call a function a busy loop only because it reads the clock', () => {
+  const ruleOf = (counts) => ofCpu(counts).findings[0].rule;
+  expect(ruleOf({ 'main.store;main.lookUp;time.Now': 600, 'main.store;main.lookUp': 300 })).toBe('cpu');
+  expect(ruleOf({ 'main.relay;time.Now': 600, 'main.relay;runtime.selectnbrecv': 300 })).toBe('busy-loop');
+});
+
 describe('a folder', () => {
   const contended = () =>
     folderOf({

@@ -115,3 +115,37 @@ describeWith(['go', 'openssl', 'kubectl'], 'the kubectl plugin', () => {
     await expect(kubectl('capture', 'nobody')).rejects.toThrow('pods "nobody" not found');
   });
 });
+
+describeWith(['go', 'openssl'], 'hotedge why, on pods', () => {
+  it('reads each through a port-forward, against its own memory limit', async () => {
+    const limited = (memory) => ({
+      labels: { app: 'shop' },
+      container: { resources: { limits: { memory } } },
+    });
+    const pods = [
+      podOf('roomy', limited('4Gi')),
+      podOf('tight', limited('4Mi')),
+      podOf('gone', limited('4Gi')),
+    ];
+    const [kube, shop] = await Promise.all([startKube(pods), startShop()]);
+    const port = Number(new URL(shop.pprof).port);
+    kube.forwardTo = { roomy: port, tight: port, gone: await freePort() };
+    const why = async (...target) => {
+      const flags = ['-n', 'prod', '-d', '1s', '--json', '--output-dir', scratchDir()];
+      const { stdout, stderr } = await hotedge(['why', ...target, ...flags], {
+        env: { KUBECONFIG: kube.config },
+      });
+      expect(stdout, stderr).not.toBe('');
+      const { findings, seen, unseen } = JSON.parse(stdout);
+      return { alarms: findings.filter(({ rule }) => rule === 'memory-limit'), seen, unseen };
+    };
+    expect(await why('pod/roomy')).toMatchObject({
+      alarms: [],
+      seen: expect.arrayContaining(['memory against its limit']),
+    });
+    expect(await why('--selector', 'app=shop')).toMatchObject({
+      alarms: [{ summary: expect.stringMatching(/tight.* 4 MiB/) }],
+      unseen: expect.arrayContaining([expect.objectContaining({ what: 'gone' })]),
+    });
+  });
+});

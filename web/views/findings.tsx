@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import type { Side } from '../../src/analysis/gate/observations.js';
+import { WHOLE_PROGRAM } from '../../src/analysis/gate/result.js';
 import { gateBuilds, gateTable } from '../../src/analysis/gate/text.js';
 import { describeLeak, FIND_THE_OWNER } from '../../src/analysis/leaks.js';
 import { placeText } from '../../src/analysis/stacks.js';
@@ -74,7 +75,7 @@ function DeployCard({
         {base && head && (
           <a
             href={deployLink(app, base, head, {
-              search: deploy.regressions.find(({ name }) => name !== '(total)')?.name,
+              search: deploy.regressions.find(({ name }) => name !== WHOLE_PROGRAM)?.name,
             })}
           >
             Compare them

@@ -4,9 +4,10 @@ import { formatShare } from '../../text/share.js';
 import { chanceOf, type Difference, intervalOf, largest, mean, sum } from '../statistics.js';
 import { blameFunctions } from './blame.js';
 import { type Candidate, isDoubtful, isSuspected, runsToSettle, upperBound } from './doubts.js';
+import { withoutTypeArguments } from './identity.js';
 import { Noise, type Series } from './noise.js';
 import { type Basis, bySide, type Observations, type Sides } from './observations.js';
-import type { Build, Change, GateResult, Regression } from './result.js';
+import { type Build, type Change, type GateResult, type Regression, WHOLE_PROGRAM } from './result.js';
 import { findRuns, type Runs } from './runs.js';
 import { Suspects } from './suspects.js';
 
@@ -16,8 +17,6 @@ export type { Build, Change, GateResult, Regression };
 const ALPHA = { total: 0.0025, functions: 0.005 };
 /** For profiles that say nothing of where they are from. */
 const LEAST_PROFILES = 3;
-/** The name of a regression that is no one function's. */
-export const WHOLE_PROGRAM = '(total)';
 export const USUAL_PROFILES = 10;
 const USUAL_RUNS = 10;
 /** The threshold must be worth this many ticks, over all of a side's profiles. */
@@ -66,7 +65,9 @@ function notesOn({ runs, source, isConfounded }: Noise, periods: number): string
 
 function regressionSummary({ name, increase }: Regression): string {
   const subject =
-    name === WHOLE_PROGRAM ? 'no one function stands out, but the total rose by' : `${name} added`;
+    name === WHOLE_PROGRAM
+      ? 'no one function stands out, but the total rose by'
+      : `${withoutTypeArguments(name)} added`;
   return `Regression: ${subject} ${formatShare(increase)} of the base's total.`;
 }
 

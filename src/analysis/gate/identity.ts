@@ -4,7 +4,7 @@ import type { StackTable } from '../stacks.js';
 
 const CLOSURE_PART = /\.(?:func|gowrap|deferwrap)\d+(?:\.\d+)*(?=[.-]|$)|-range\d+/g;
 
-function withoutTypeArguments(name: string): string {
+export function withoutTypeArguments(name: string): string {
   let plain = '';
   let depth = 0;
   for (const char of name) {

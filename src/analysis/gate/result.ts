@@ -41,3 +41,6 @@ export interface GateResult extends Sides<Build & { readonly profiles: number; r
   readonly needed?: number;
   readonly neededRuns?: number;
 }
+
+/** The name of a regression that is no one function's. */
+export const WHOLE_PROGRAM = '(total)';

@@ -2,7 +2,9 @@ import { quantityWriter } from '../../reports/quantity.js';
 import { plural } from '../../text/plural.js';
 import { printable } from '../../text/printable.js';
 import { formatShare, formatSignedShare } from '../../text/share.js';
+import { withoutTypeArguments } from './identity.js';
 import type { Change, GateResult } from './result.js';
+import { WHOLE_PROGRAM } from './result.js';
 
 function costWriter({ by, unit, sampleType }: GateResult): (cost: number) => string {
   if (by === 'share') return formatShare;
@@ -25,15 +27,15 @@ export function gateTable(result: GateResult): string[][] {
     show(head),
   ];
   const rows = result.regressions
-    .filter(({ name }) => name !== '(total)')
+    .filter(({ name }) => name !== WHOLE_PROGRAM)
     .map((one) => [
-      one.name,
+      withoutTypeArguments(one.name),
       ...cells(one),
       [one.file && `${one.file}:${one.line}`, one.through && `through ${one.through}`]
         .filter(Boolean)
         .join(', '),
     ]);
-  if (result.total) rows.push(['(total)', ...cells(result.total), '']);
+  if (result.total) rows.push([WHOLE_PROGRAM, ...cells(result.total), '']);
   return rows.length > 0
     ? [['Function', 'Of the base total', '95% interval', 'Base', 'Head', 'Where'], ...rows]
     : [];

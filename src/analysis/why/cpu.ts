@@ -33,7 +33,20 @@ const CHEAP_COLLECTOR = 0.1;
 const CALLER_SHARE = 0.6;
 /** The part of a function's time from which a pattern describes it. */
 const TYPICAL = 0.4;
+const NEARLY_ALL = 0.95;
 const SLOW_REQUEST_NANOS = 5e6;
+
+/** A rule, what it means, and the remedy. */
+const BUSY_LOOP = [
+  'busy-loop',
+  ' Much of that is polling, as in a loop that never blocks for long.',
+  'Block until there is work: drop the default case, stop reading a closed channel, or wait on a timer or a sync.Cond.',
+];
+const READING_THE_CLOCK = [
+  'cpu',
+  ' Much of that is reading the clock.',
+  'If it is a busy loop that waits for a time, sleep instead. Otherwise read the clock once for many items.',
+];
 
 const NEEDLESS = ['repeated-setup', 'string-concatenation'];
 const CPU_RULES = RULES.filter(({ of }) => of === 'cpu');
@@ -42,6 +55,7 @@ const COLLECTING = /^runtime\.(gcBgMarkWorker|gcAssistAlloc|bgsweep|gcStart|GC$|
 const FORCES_COLLECTION = /^runtime\.GC$|^runtime\/debug\.FreeOSMemory$/;
 const POLLING =
   /^runtime\.(selectnb|selectgo|Gosched|chanrecv)|^time\.(Now|Since|Until|After|Sleep)$|^sync\/atomic\.|\.TryLock$|^context\.\(\*\w+\)\.(Done|Err)$/;
+const CLOCK = /^time\.(Now|Since|Until)$/;
 const YIELDING = /^runtime\.gosched_m$/;
 const SCHEDULING = /^runtime\.(schedule|park_m|sysmon)$/;
 
@@ -127,14 +141,15 @@ function hotFunction(
   if (!isHot && !isAwaited && !NEEDLESS.includes(pattern?.id ?? '')) return [];
 
   const [place, caller, ...rest] = ownCallers(stack, 4).slice(depth);
-  const isSpinning = totalOf(group.filter((one) => has(one, POLLING))) >= TYPICAL * nanos;
+  const polls = group.filter((one) => has(one, POLLING));
+  const isSpinning = totalOf(polls) >= TYPICAL * nanos;
+  // A function that stamps each item with the time looks just like a loop that waits for one.
+  const isOnlyClock = totalOf(polls.filter((one) => has(one, CLOCK))) >= NEARLY_ALL * totalOf(polls);
   const measured = `${nameOf(place)}${caller ? `, called by ${nameOf(caller)},` : ''} uses ${formatCores(cores)}, which is ${formatShare(share)} of the service's CPU time.`;
   const [rule, reading, remedy] = isSpinning
-    ? [
-        'busy-loop',
-        ' Much of that is polling, as in a loop that never blocks for long.',
-        'Block until there is work: drop the default case, stop reading a closed channel, or wait on a timer or a sync.Cond.',
-      ]
+    ? isOnlyClock
+      ? READING_THE_CLOCK
+      : BUSY_LOOP
     : pattern
       ? [pattern.id, ` ${pattern.title}.`, pattern.remedy]
       : [

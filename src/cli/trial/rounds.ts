@@ -1,6 +1,7 @@
 // Runs the two sides in turns, until the verdict is sure or the time is spent.
-import { type GateOptions, type GateResult, runGate, WHOLE_PROGRAM } from '../../analysis/gate/gate.js';
+import { type GateOptions, type GateResult, runGate } from '../../analysis/gate/gate.js';
 import { bySide, Observations, type Sides } from '../../analysis/gate/observations.js';
+import { WHOLE_PROGRAM } from '../../analysis/gate/result.js';
 import { intervalOf, mean, variance } from '../../analysis/statistics.js';
 import type { Measured, Workload } from './workload.js';
 

@@ -1,5 +1,7 @@
 // A deploy's verdict and an out-of-memory kill, as findings like any other.
+
 import { type Finding, functionsOf } from '../../analysis/finding.js';
+import { WHOLE_PROGRAM } from '../../analysis/gate/result.js';
 import { withItsLeak } from '../../analysis/why/memory-limit.js';
 import type { Finding as Recorded } from '../../api/analysis-routes.js';
 import { exactSelector } from '../../history/selector.js';
@@ -19,7 +21,7 @@ export function asFinding(recorded: Recorded): Recorded & Finding {
   const { app, time, labels, deploy, oomKill } = recorded;
   const selector = exactSelector({ app, ...labels });
   if (deploy) {
-    const sites = deploy.regressions.filter(({ name }) => name !== '(total)');
+    const sites = deploy.regressions.filter(({ name }) => name !== WHOLE_PROGRAM);
     const increase = Math.max(0, ...deploy.regressions.map((one) => one.increase));
     const { version, commit } = deploy.head;
     const link = pageLink(
