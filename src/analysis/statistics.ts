@@ -1,7 +1,7 @@
 export const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
 export const mean = (values: readonly number[]): number => sum(values) / values.length;
 
-export function covariance(xs: readonly number[], ys: readonly number[]): number {
+function covariance(xs: readonly number[], ys: readonly number[]): number {
   const [xMean, yMean] = [mean(xs), mean(ys)];
   return sum(xs.map((x, at) => (x - xMean) * (ys[at] - yMean))) / (xs.length - 1);
 }

@@ -5,7 +5,7 @@ import { InputError, UnavailableError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
 import { HISTORY_FOLDER } from './format/object.js';
 
-export const LEASE_KEY = `${HISTORY_FOLDER}lease`;
+const LEASE_KEY = `${HISTORY_FOLDER}lease`;
 export const LEASE_MILLIS = MINUTE;
 const MAX_TRIES = 6;
 

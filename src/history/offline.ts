@@ -32,7 +32,7 @@ export const hasLateWrites = (bucket: Bucket, place?: CatalogPlace): boolean =>
   Boolean(bucket.isRemote || (place && isPostgresUrl(place.catalogUrl)));
 
 /** Gives `work` a catalog that has caught up with the bucket. `fresh` makes it anew, and refuses while a server is running. */
-export async function withCatalog<T>(
+async function withCatalog<T>(
   bucket: Bucket,
   place: CatalogPlace,
   fresh: boolean,

@@ -49,7 +49,7 @@ export function FindingCard({ finding, build, children }: FindingProps): JSX.Ele
           {since.deploy && `, with the deploy of ${buildName(since.deploy)}`}.
         </p>
       )}
-      <p>{remedy}</p>
+      <p>{remedy?.split('`').map((part, at) => (at % 2 ? <code key={part}>{part}</code> : part))}</p>
       <p class="links">
         {links.map(({ title, link }) => (
           <a key={link} href={link}>

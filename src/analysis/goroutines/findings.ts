@@ -7,7 +7,7 @@ import type { GoroutineGroup } from './groups.js';
 /** One snapshot does not say how long they stay, so it takes hundreds to match one goroutine that was seen to wait throughout. */
 export const impactOfPile = (count: number): number => count / (count + 300);
 
-export function stallFinding({ count, state, stack, creators, stall = '' }: GoroutineGroup): Finding {
+function stallFinding({ count, state, stack, creators, stall = '' }: GoroutineGroup): Finding {
   const callers = ownCallers([...stack, ...creators.map(({ name, file, line }) => ({ name, file, line }))]);
   const [cause, advice] = stall.split('; ');
   return {

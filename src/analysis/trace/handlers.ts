@@ -20,7 +20,7 @@ const DISPATCHES = /\.ServeHTTP$|\/gin\.\(\*Context\)\.Next$|\/echo(\/v\d+)?\.\(
 const CLOSURE = /\.func\d+(\.\d+)*$/;
 const PROFILER = /^net\/http\/pprof\./;
 
-export const UNSEEN_HANDLER = '(handler not seen)';
+const UNSEEN_HANDLER = '(handler not seen)';
 
 export interface Serving {
   readonly phase: 'reading' | 'handling' | 'finishing' | undefined;

@@ -34,7 +34,7 @@ export interface Program {
   wrapper: Dwarf['wrapper'];
 }
 
-export function openExecutable(file: FileBytes, arch: string): Executable {
+function openExecutable(file: FileBytes, arch: string): Executable {
   if (file.size > MAX_BINARY_BYTES)
     throw new BinaryError(
       `this is larger than the limit of ${formatBytes(MAX_BINARY_BYTES)} for a binary; check that it is the right file`,

@@ -28,7 +28,7 @@ const withPath = (symbol: GoSymbol | undefined, path: string): GoSymbol | undefi
   symbol && { ...symbol, path };
 
 /** The path after a rename of a package, or of a module or folder that holds it. */
-export function renamedPath(path: string, rename: Rename): string | undefined {
+function renamedPath(path: string, rename: Rename): string | undefined {
   const [from, to] = [rename.from, rename.to].map(unescapePath);
   return path === from || path.startsWith(`${from}/`) ? to + path.slice(from.length) : undefined;
 }
