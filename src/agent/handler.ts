@@ -2,7 +2,7 @@ import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Profile } from '../profile/model.js';
 import { encodeProfile } from '../profile/pprof/encode.js';
-import { tokenIn } from '../system/http.js';
+import { tokenIn } from '../system/net/http.js';
 import { SECOND } from '../text/duration.js';
 import { markupText } from '../text/printable.js';
 import type { AgentLogger, Reporter } from './report.js';

@@ -3,8 +3,8 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { isIP } from 'node:net';
-import { hostAndPort } from '../system/http.js';
-import { isLoopback } from '../system/loopback.js';
+import { hostAndPort } from '../system/net/http.js';
+import { isLoopback } from '../system/net/loopback.js';
 import { codeOf, messageOf } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
 import { createPprofHandler } from './handler.js';

@@ -3,8 +3,8 @@
 import { randomUUID } from 'node:crypto';
 import { request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
-import { bearerHeader } from '../system/credentials.js';
-import { explainNetworkError, parseHttpUrl, readReply, USUAL_API_URL } from '../system/http.js';
+import { bearerHeader } from '../system/net/credentials.js';
+import { explainNetworkError, parseHttpUrl, readReply, USUAL_API_URL } from '../system/net/http.js';
 import { backoffMillis, withTimeLimit } from '../system/pacing.js';
 import { KiB, MiB } from '../text/bytes.js';
 import { SECOND } from '../text/duration.js';

@@ -1,7 +1,7 @@
 // What all object stores need around their clients: retries, time limits, and honest conditional writes.
 
 import { randomUUID } from 'node:crypto';
-import { explainNetworkError } from '../system/http.js';
+import { explainNetworkError } from '../system/net/http.js';
 import { backoffMillis, mapConcurrently, sleep, withTimeLimit } from '../system/pacing.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError, messageOf, UnavailableError } from '../text/errors.js';

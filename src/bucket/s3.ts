@@ -1,6 +1,6 @@
 import { S3, type ServerSideEncryption } from '@aws-sdk/client-s3';
-import { awsSettings } from '../system/aws.js';
 import { isSwitchedOn } from '../system/driver-url.js';
+import { awsSettings } from '../system/net/aws.js';
 import { messageOf } from '../text/errors.js';
 import type { ObjectInfo } from './bucket.js';
 import { ABSENT } from './bucket.js';

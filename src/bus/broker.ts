@@ -1,8 +1,8 @@
 // What all brokers need around their clients: connecting on use, reconnecting, and saying what is wrong.
 
 import { hash } from 'node:crypto';
-import { explainNetworkError } from '../system/http.js';
 import type { Log } from '../system/log.js';
+import { explainNetworkError } from '../system/net/http.js';
 import { backoffMillis, sleep, withTimeLimit } from '../system/pacing.js';
 import { RecentCache } from '../system/recent.js';
 import { formatDuration, SECOND } from '../text/duration.js';

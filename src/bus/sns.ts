@@ -1,5 +1,5 @@
 import { SNS } from '@aws-sdk/client-sns';
-import { awsSettings } from '../system/aws.js';
+import { awsSettings } from '../system/net/aws.js';
 import { InputError } from '../text/errors.js';
 import { answersAtAll, fifoFields } from './aws-messages.js';
 import type { BrokerDriver } from './broker.js';

@@ -1,6 +1,6 @@
 import { SQS } from '@aws-sdk/client-sqs';
-import { awsSettings } from '../system/aws.js';
 import { isSwitchedOn } from '../system/driver-url.js';
+import { awsSettings } from '../system/net/aws.js';
 import { parseDuration, SECOND } from '../text/duration.js';
 import { answersAtAll, bodyOfSqs, fifoFields } from './aws-messages.js';
 import type { BrokerDriver } from './broker.js';

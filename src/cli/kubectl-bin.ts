@@ -6,7 +6,7 @@ import type { Kind } from '../profile/kinds.js';
 import { KINDS } from '../profile/kinds.js';
 import { storedLabelName } from '../profile/series-labels.js';
 import type { KubeOverrides } from '../scrape/kube/config.js';
-import { USUAL_API_URL } from '../system/http.js';
+import { USUAL_API_URL } from '../system/net/http.js';
 import { VERSION } from '../system/version.js';
 import { MINUTE } from '../text/duration.js';
 import { definedLabels } from '../text/labels.js';

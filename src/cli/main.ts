@@ -4,7 +4,7 @@ import { codeOf, InputError, UnavailableError } from '../text/errors.js';
 import { COMMAND_GROUPS } from './command-list.js';
 import type { CommandEntry } from './describe/commands.js';
 import { failure } from './exit-codes.js';
-import { logLevelOption } from './options/log-level.js';
+import { logLevelOption } from './options/components/log-level.js';
 import { printError } from './output/terminal.js';
 
 /** Flags that may also stand before the command's name, as they may in autopgo. */

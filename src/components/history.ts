@@ -7,7 +7,7 @@ import { folderOfBucket } from '../bucket/open.js';
 import { isPostgresUrl } from '../history/catalog/database.js';
 import { type CatalogPlace, hasLateWrites } from '../history/offline.js';
 import { type HistoryStore, openHistory } from '../history/store.js';
-import { isLoopback } from '../system/loopback.js';
+import { isLoopback } from '../system/net/loopback.js';
 import { MiB } from '../text/bytes.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError } from '../text/errors.js';

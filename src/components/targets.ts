@@ -1,7 +1,7 @@
 import type { Labels } from '../profile/series-labels.js';
 import type { MemorySettings } from '../scrape/memory-watch.js';
 import type { TargetSettings } from '../scrape/target.js';
-import { basicHeader, bearerHeader, readClientTls, readToken } from '../system/credentials.js';
+import { basicHeader, bearerHeader, readClientTls, readToken } from '../system/net/credentials.js';
 
 export interface AccessFlags {
   readonly label?: Labels;

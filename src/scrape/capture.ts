@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { isGzip } from '../profile/pprof/decompress.js';
 import { explainNotPprof } from '../profile/pprof/not-pprof.js';
-import { bearerHeader, readToken, withoutSecrets } from '../system/credentials.js';
-import { httpGet } from '../system/get.js';
-import { explainNetworkError, readReply } from '../system/http.js';
+import { bearerHeader, readToken, withoutSecrets } from '../system/net/credentials.js';
+import { httpGet } from '../system/net/get.js';
+import { explainNetworkError, readReply } from '../system/net/http.js';
+import { proxyHint } from '../system/net/proxy.js';
 import { withDeadline } from '../system/pacing.js';
-import { proxyHint } from '../system/proxy.js';
 import { formatBytes, KiB } from '../text/bytes.js';
 import { formatDuration, SECOND } from '../text/duration.js';
 import { codeOf, InputError } from '../text/errors.js';

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type { Labels } from '../profile/series-labels.js';
 import { seriesLabels } from '../profile/series-labels.js';
-import type { ClientTls } from '../system/credentials.js';
-import { parseHttpUrl } from '../system/http.js';
+import type { ClientTls } from '../system/net/credentials.js';
+import { parseHttpUrl } from '../system/net/http.js';
 import { toAppName } from '../text/app-name.js';
 import { InputError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';

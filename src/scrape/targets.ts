@@ -3,8 +3,8 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
-import { basicHeader, bearerHeader, readClientTls } from '../system/credentials.js';
-import { parseHttpUrl } from '../system/http.js';
+import { basicHeader, bearerHeader, readClientTls } from '../system/net/credentials.js';
+import { parseHttpUrl } from '../system/net/http.js';
 import { checkedString, readJsonFile, optionalText as text } from '../system/settings-file.js';
 import { checkAppName } from '../text/app-name.js';
 import { parseBytes } from '../text/bytes.js';

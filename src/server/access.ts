@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { tokenIn } from '../system/http.js';
-import { isLoopback } from '../system/loopback.js';
+import { tokenIn } from '../system/net/http.js';
+import { isLoopback } from '../system/net/loopback.js';
 import { InputError } from '../text/errors.js';
 import { excerpt } from '../text/printable.js';
 import { HttpError } from './http/http-error.js';

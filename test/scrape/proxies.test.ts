@@ -12,8 +12,8 @@ import { consulLister, nomadLister } from '../../src/scrape/discovery/hashicorp.
 import { openKubeApi } from '../../src/scrape/kube/config.js';
 import { listPods } from '../../src/scrape/kube/pods.js';
 import { makeTarget } from '../../src/scrape/target.js';
-import { clientTls } from '../../src/system/credentials.js';
-import { proxyFor } from '../../src/system/proxy.js';
+import { clientTls } from '../../src/system/net/credentials.js';
+import { proxyFor } from '../../src/system/net/proxy.js';
 import { cpuProfile } from '../support/cpu.js';
 import { makeCertificate, podOf, startKube, startSecureStandIn } from '../support/registries.js';
 import { freePort, startStandIn } from '../support/service.js';

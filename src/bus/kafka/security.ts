@@ -1,8 +1,8 @@
 // TLS and SASL. The variables are Kafka's own client properties, in the form that container images give them.
 
 import type { KafkaConfig, SASLOptions } from 'kafkajs';
-import { readClientTls, readToken } from '../../system/credentials.js';
 import { requiredVariable } from '../../system/driver-url.js';
+import { readClientTls, readToken } from '../../system/net/credentials.js';
 import { codeOf, InputError, messageOf } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 

@@ -15,7 +15,7 @@ import { checkHistory, rebuildCatalog, withoutServers } from '../../history/offl
 import { formatBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
 import { plural } from '../../text/plural.js';
-import { databaseUrlOption } from '../options/history.js';
+import { databaseUrlOption } from '../options/components/history.js';
 import { addExamples } from '../options/parsed.js';
 import { readVariables } from '../options/variables.js';
 import { printNote, printWarning, progressBar } from '../output/terminal.js';

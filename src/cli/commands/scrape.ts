@@ -9,11 +9,11 @@ import { setUpScraper } from '../../components/scraper.js';
 import { remoteCheckIn } from '../../scrape/check-in.js';
 import { SECOND } from '../../text/duration.js';
 import { InputError } from '../../text/errors.js';
+import { addProcessOptions } from '../options/components/process.js';
+import { addScraperOptions } from '../options/components/scraper.js';
 import type { ConnectionFlags } from '../options/connection.js';
 import { addConnectionOptions, connectWith } from '../options/connection.js';
 import { addExamples, maxUploadSizeOption } from '../options/parsed.js';
-import { addProcessOptions } from '../options/process.js';
-import { addScraperOptions } from '../options/scraper.js';
 
 export function define(command: Command): void {
   addScraperOptions(addConnectionOptions(command).addOption(maxUploadSizeOption()));

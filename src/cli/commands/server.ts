@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { type ProcessFlags, runProcess } from '../../components/process.js';
 import { type ServerFlags, setUpServer } from '../../components/server.js';
 import { openStorage, type StorageFlags } from '../../components/storage.js';
+import { addProcessOptions } from '../options/components/process.js';
+import { addServerOptions } from '../options/components/server.js';
+import { addStorageOptions } from '../options/components/storage.js';
 import { addExamples } from '../options/parsed.js';
-import { addProcessOptions } from '../options/process.js';
-import { addServerOptions } from '../options/server.js';
-import { addStorageOptions } from '../options/storage.js';
 
 export function define(command: Command): void {
   addServerOptions(addStorageOptions(command));

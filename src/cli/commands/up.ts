@@ -8,12 +8,12 @@ import { openStorage, type StorageFlags } from '../../components/storage.js';
 import { setUpWorker, type WorkerFlags } from '../../components/worker.js';
 import { answerScraper } from '../../server/api/targets.js';
 import { acceptedKinds } from '../../server/api/uploads.js';
+import { addProcessOptions } from '../options/components/process.js';
+import { addScraperOptions } from '../options/components/scraper.js';
+import { addServerOptions } from '../options/components/server.js';
+import { addStorageOptions, preferGivenFolder } from '../options/components/storage.js';
+import { addWorkerOptions } from '../options/components/worker.js';
 import { addExamples } from '../options/parsed.js';
-import { addProcessOptions } from '../options/process.js';
-import { addScraperOptions } from '../options/scraper.js';
-import { addServerOptions } from '../options/server.js';
-import { addStorageOptions, preferGivenFolder } from '../options/storage.js';
-import { addWorkerOptions } from '../options/worker.js';
 import { welcome } from '../output/welcome.js';
 
 interface UpFlags extends ProcessFlags, StorageFlags, ServerFlags, WorkerFlags, ScraperFlags {

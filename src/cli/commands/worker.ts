@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { type ProcessFlags, runProcess } from '../../components/process.js';
 import { openStorage, type StorageFlags } from '../../components/storage.js';
 import { setUpWorker, type WorkerFlags } from '../../components/worker.js';
+import { addProcessOptions } from '../options/components/process.js';
+import { addStorageOptions } from '../options/components/storage.js';
+import { addWorkerOptions } from '../options/components/worker.js';
 import { addExamples } from '../options/parsed.js';
-import { addProcessOptions } from '../options/process.js';
-import { addStorageOptions } from '../options/storage.js';
-import { addWorkerOptions } from '../options/worker.js';
 
 export function define(command: Command): void {
   addWorkerOptions(addStorageOptions(command));

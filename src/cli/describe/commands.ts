@@ -1,6 +1,6 @@
 // Every command as its own code defines it, for the shells' completions and for the reference.
 import { Command, type Option } from 'commander';
-import { logLevelOption } from '../options/log-level.js';
+import { logLevelOption } from '../options/components/log-level.js';
 
 export interface CommandEntry {
   readonly name: string;

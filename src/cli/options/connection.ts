@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Connection, ConnectionOptions } from '../../client/connection.js';
 import { readSettingsText } from '../../system/files.js';
-import { USUAL_API_URL } from '../../system/http.js';
+import { USUAL_API_URL } from '../../system/net/http.js';
 import { printWarning } from '../output/terminal.js';
 import { durationOption } from './parsed.js';
 

@@ -8,8 +8,8 @@ import { folderOfBucket, openBucket } from '../../bucket/open.js';
 import { type CatalogFlags, findCatalog } from '../../components/history.js';
 import type { CatalogPlace } from '../../history/offline.js';
 import { InputError } from '../../text/errors.js';
-import { databaseUrlOption } from './history.js';
-import { preferGivenFolder } from './storage.js';
+import { databaseUrlOption } from './components/history.js';
+import { preferGivenFolder } from './components/storage.js';
 import { readVariables } from './variables.js';
 
 export interface StoredFlags extends CatalogFlags {

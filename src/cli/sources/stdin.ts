@@ -1,5 +1,5 @@
 import { RAISE_SIZE_LIMIT } from '../../profile/limits.js';
-import { readReply } from '../../system/http.js';
+import { readReply } from '../../system/net/http.js';
 import { formatBytes } from '../../text/bytes.js';
 import { InputError, LimitError } from '../../text/errors.js';
 

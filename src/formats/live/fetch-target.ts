@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { RAISE_SIZE_LIMIT } from '../../profile/limits.js';
-import { httpGet } from '../../system/get.js';
-import { explainNetworkError, parseHttpUrl, readReply } from '../../system/http.js';
+import { httpGet } from '../../system/net/get.js';
+import { explainNetworkError, parseHttpUrl, readReply } from '../../system/net/http.js';
+import { proxyHint } from '../../system/net/proxy.js';
 import { MAX_TIMER_MILLIS } from '../../system/pacing.js';
-import { proxyHint } from '../../system/proxy.js';
 import { formatBytes, KiB } from '../../text/bytes.js';
 import { formatDuration } from '../../text/duration.js';
 import { codeOf, InputError, LimitError } from '../../text/errors.js';

@@ -1,7 +1,7 @@
 // Connections to PostgreSQL, with TLS or without as `sslmode` says, and what to tell the user when they fail.
 
 import pg from 'pg';
-import { explainNetworkError } from '../../system/http.js';
+import { explainNetworkError } from '../../system/net/http.js';
 import { MINUTE, SECOND } from '../../text/duration.js';
 import { codeOf, InputError, messageOf, UnavailableError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';

@@ -5,8 +5,8 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { type ConnectionOptions, checkServerIdentity, type PeerCertificate } from 'node:tls';
-import { readClientTls } from '../../system/credentials.js';
 import { readSettingsText } from '../../system/files.js';
+import { readClientTls } from '../../system/net/credentials.js';
 import { InputError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import { withoutSecrets } from '../../system/credentials.js';
-import type { GetOptions, Route } from '../../system/get.js';
-import { httpGet } from '../../system/get.js';
-import { explainNetworkError, readReply } from '../../system/http.js';
+import { withoutSecrets } from '../../system/net/credentials.js';
+import type { GetOptions, Route } from '../../system/net/get.js';
+import { httpGet } from '../../system/net/get.js';
+import { explainNetworkError, readReply } from '../../system/net/http.js';
+import { proxyHint } from '../../system/net/proxy.js';
 import { withDeadline } from '../../system/pacing.js';
-import { proxyHint } from '../../system/proxy.js';
 import { formatBytes, KiB, MiB } from '../../text/bytes.js';
 import { SECOND } from '../../text/duration.js';
 import { codeOf, InputError, LimitError } from '../../text/errors.js';

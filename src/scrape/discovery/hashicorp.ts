@@ -1,10 +1,10 @@
 // Consul's catalog and Nomad's services, configured by their usual variables.
 
 import type { IncomingHttpHeaders } from 'node:http';
-import type { TlsParts } from '../../system/credentials.js';
-import { basicHeader, readClientTls, readToken } from '../../system/credentials.js';
 import { isGoTrue } from '../../system/driver-url.js';
-import { hostAndPort, parseHttpUrl } from '../../system/http.js';
+import type { TlsParts } from '../../system/net/credentials.js';
+import { basicHeader, readClientTls, readToken } from '../../system/net/credentials.js';
+import { hostAndPort, parseHttpUrl } from '../../system/net/http.js';
 import { mapConcurrently } from '../../system/pacing.js';
 import { definedLabels } from '../../text/labels.js';
 import type { Target } from '../target.js';

@@ -1,6 +1,6 @@
 // From a pod to a target, by autopgo's, kube-profefe's or Grafana's marks.
 
-import { hostAndPort } from '../../system/http.js';
+import { hostAndPort } from '../../system/net/http.js';
 import { definedLabels } from '../../text/labels.js';
 import type { Marks } from '../discovery/conventions.js';
 import { autopgoMarks, buildLabels, checkScheme, firstOf } from '../discovery/conventions.js';

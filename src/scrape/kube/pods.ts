@@ -1,7 +1,7 @@
 // Listing and watching pods. Only their targets are kept, since a cluster's pods can be gigabytes of JSON.
 
 import type { IncomingMessage } from 'node:http';
-import { explainNetworkError } from '../../system/http.js';
+import { explainNetworkError } from '../../system/net/http.js';
 import { backoffMillis, sleep, withDeadline } from '../../system/pacing.js';
 import { formatBytes, MiB } from '../../text/bytes.js';
 import { MINUTE, SECOND } from '../../text/duration.js';

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
 import { type ClientOptions, WebSocket } from 'ws';
-import { connectionTo } from '../../system/get.js';
+import { connectionTo } from '../../system/net/get.js';
 import { MiB } from '../../text/bytes.js';
 import type { DiscoveryApi } from '../discovery/api.js';
 import { API_MILLIS, apiUrl, refusalIn } from '../discovery/api.js';

@@ -3,7 +3,7 @@ import { gzip } from 'node:zlib';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Route } from '../../api/fields.js';
 import { type CheckedParameters, ROUTES, type RouteName } from '../../api/routes.js';
-import { takesGzip } from '../../system/http.js';
+import { takesGzip } from '../../system/net/http.js';
 import { KiB, MiB } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
 import { toJson } from '../../text/json.js';

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import type { FastifyInstance } from 'fastify';
-import { takesGzip } from '../../system/http.js';
+import { takesGzip } from '../../system/net/http.js';
 
 /** What the page is told as it loads. */
 export interface PageConfig {

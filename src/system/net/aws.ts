@@ -1,6 +1,6 @@
 import { fromIni, fromTemporaryCredentials } from '@aws-sdk/credential-providers';
-import { SECOND } from '../text/duration.js';
-import { isSwitchedOn } from './driver-url.js';
+import { SECOND } from '../../text/duration.js';
+import { isSwitchedOn } from '../driver-url.js';
 
 export interface AwsSettings {
   readonly region: string | undefined;

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { parseSelector } from '../../history/selector.js';
-import { parseShare } from '../../text/share.js';
+import { parseSelector } from '../../../history/selector.js';
+import { parseShare } from '../../../text/share.js';
+import { maxUploadSizeOption, parsedOption } from '../parsed.js';
+import { sourcePathOption } from '../source.js';
 import { addFindingsOptions } from './findings.js';
 import { addHistoryOptions } from './history.js';
-import { maxUploadSizeOption, parsedOption } from './parsed.js';
-import { sourcePathOption } from './source.js';
 
 export function addServerOptions(command: Command): Command {
   const help = 'put only these CPU profiles into default.pgo, as in env="prod"';

@@ -1,7 +1,7 @@
 // Which proxy a request goes through, by the variables and the rules of Go's net/http.
 
 import { BlockList, isIP } from 'node:net';
-import { InputError } from '../text/errors.js';
+import { InputError } from '../../text/errors.js';
 import { isLoopback } from './loopback.js';
 
 const USUAL_PORTS: Record<string, number> = { 'http:': 80, 'https:': 443, 'socks5:': 1080, 'socks5h:': 1080 };

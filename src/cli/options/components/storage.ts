@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { LOCAL_BUS_URL } from '../../bus/open.js';
-import { intervalOption, maxProfileSizeOption } from './parsed.js';
+import { LOCAL_BUS_URL } from '../../../bus/open.js';
+import { intervalOption, maxProfileSizeOption } from '../parsed.js';
 
 export function addStorageOptions(command: Command): Command {
   return command

@@ -1,6 +1,6 @@
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { InputError, messageOf } from '../text/errors.js';
-import { readSettingsText } from './files.js';
+import { InputError, messageOf } from '../../text/errors.js';
+import { readSettingsText } from '../files.js';
 
 /** Options of `https.request`. */
 export interface ClientTls {

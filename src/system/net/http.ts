@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import { codeOf, InputError, messageOf } from '../text/errors.js';
-import { excerpt, redactUrl } from '../text/printable.js';
+import { codeOf, InputError, messageOf } from '../../text/errors.js';
+import { excerpt, redactUrl } from '../../text/printable.js';
 
 export const USUAL_API_URL = 'http://localhost:8080';
 

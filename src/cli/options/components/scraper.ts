@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { checkAppName } from '../../text/app-name.js';
+import { checkAppName } from '../../../text/app-name.js';
+import { labelOption } from '../label.js';
+import { bytesOption, countOption, intervalOption, parsedOption } from '../parsed.js';
+import { addAccessOptions, addMemoryOptions, kindsOption } from '../targets.js';
 import { addDiscoveryOptions } from './discovery.js';
-import { labelOption } from './label.js';
-import { bytesOption, countOption, intervalOption, parsedOption } from './parsed.js';
-import { addAccessOptions, addMemoryOptions, kindsOption } from './targets.js';
 
 export function addScraperOptions(command: Command): Command {
   command

@@ -3,10 +3,10 @@ import { request as secureRequest } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
+import { VERSION } from '../version.js';
 import type { ClientTls } from './credentials.js';
 import { endpointOf, proxyFor } from './proxy.js';
 import { connectToProxy, isSocks, proxyFailure, proxyHeaders } from './tunnel.js';
-import { VERSION } from './version.js';
 
 /** How to reach a server, where that is not by its address, or by the proxy that the variables name. */
 export interface Route {

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { type DiscoveryFlags, MODES } from '../../components/discovery.js';
-import { parseShard } from '../../scrape/discovery/discovery.js';
-import { InputError } from '../../text/errors.js';
-import { parsedOption } from './parsed.js';
-import { portForwardOption } from './targets.js';
+import { type DiscoveryFlags, MODES } from '../../../components/discovery.js';
+import { parseShard } from '../../../scrape/discovery/discovery.js';
+import { InputError } from '../../../text/errors.js';
+import { parsedOption } from '../parsed.js';
+import { portForwardOption } from '../targets.js';
 
 function parseMode(text: string): DiscoveryFlags['mode'] {
   const mode = MODES.find((known) => known === text);

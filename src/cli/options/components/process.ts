@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { countOption } from './parsed.js';
-import { readVariables } from './variables.js';
+import { countOption } from '../parsed.js';
+import { readVariables } from '../variables.js';
 
 function tokenOption(scope: string, purpose: string): Option {
   const add = (text: string, earlier: string[] = []): string[] => [

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { Option } from 'commander';
-import { parseShare } from '../../text/share.js';
-import { durationOption, parsedOption } from './parsed.js';
+import { parseShare } from '../../../text/share.js';
+import { durationOption, parsedOption } from '../parsed.js';
 
 export function addFindingsOptions(command: Command): Command {
   return command

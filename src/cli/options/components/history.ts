@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { bytesOption, countOption, durationOption, intervalOption } from './parsed.js';
+import { bytesOption, countOption, durationOption, intervalOption } from '../parsed.js';
 
 export function databaseUrlOption(): Option {
   return new Option(

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { LOCAL_BUS_URL } from '../../bus/open.js';
-import { durationOption, intervalOption } from './parsed.js';
+import { LOCAL_BUS_URL } from '../../../bus/open.js';
+import { durationOption, intervalOption } from '../parsed.js';
 
 export function addWorkerOptions(command: Command): Command {
   return command
