@@ -5,6 +5,7 @@ import { askWhy, PLANTED } from '../../bench/why/services.js';
 import { riseInStairs, unevenRise } from '../../src/analysis/trend.js';
 import { diagnose } from '../../src/analysis/why/diagnose.js';
 import { diagnosisHtml, diagnosisMarkdown } from '../../src/analysis/why/documents.js';
+import { leakFindings } from '../../src/analysis/why/growth.js';
 import { memoryFinding } from '../../src/analysis/why/memory-limit.js';
 import { decodeProfile } from '../../src/profile/pprof/decode.js';
 import { MiB } from '../../src/text/bytes.js';
@@ -73,6 +74,27 @@ it('does not call a function a busy loop only because it reads the clock', () =>
   const ruleOf = (counts) => ofCpu(counts).findings[0].rule;
   expect(ruleOf({ 'main.store;main.lookUp;time.Now': 600, 'main.store;main.lookUp': 300 })).toBe('cpu');
   expect(ruleOf({ 'main.relay;time.Now': 600, 'main.relay;runtime.selectnbrecv': 300 })).toBe('busy-loop');
+});
+
+it('names who left connections open from the trace, when no profile sampled the call', () => {
+  const at = (name) => ({ name, file: 'a.go', line: 7 });
+  const stack = [at('runtime.gopark'), at('net/http.(*persistConn).readLoop')];
+  const leak = {
+    ...stack[0],
+    kind: 'goroutine',
+    stack,
+    first: 36,
+    last: 237,
+    perHour: 72_000,
+    from: 0,
+    to: 10 * SECOND,
+    snapshots: 9,
+  };
+  const request = (count, name) => ({ count, tail: [{ activity: 'channel', place: at(name) }] });
+  const placeWith = (requests) =>
+    leakFindings({ profiles: {}, leaks: { leaks: [leak] }, trace: { requests } })[0].place.name;
+  expect(placeWith([request(2, 'main.ping'), request(100, 'main.notify')])).toBe('main.notify');
+  expect(placeWith([])).toBe('net/http.(*persistConn).readLoop');
 });
 
 describe('a folder', () => {

@@ -55,16 +55,27 @@ function openerOf(opens: RegExp, { profiles }: Observed): Place[] | undefined {
   return undefined;
 }
 
+/** A quiet service's calls may be in no sample. A trace has every wait, so the likeliest caller is where most requests wait. */
+function waiterInRequests({ trace }: Observed): Place[] {
+  return (trace?.requests ?? [])
+    .toSorted((a, b) => b.count - a.count)
+    .flatMap(({ usual, tail }) => (usual ? [usual, ...tail] : tail))
+    .flatMap(({ activity, place }) =>
+      place && (activity === 'channel' || activity === 'network') ? place : [],
+    )
+    .slice(0, 1);
+}
+
 function unclosedFinding(leak: Leak, observed: Observed): Finding | undefined {
   const known = UNCLOSED.find(({ stays }) => leak.stack.some(({ name }) => stays.test(name)));
   if (!known) return undefined;
   const finding = leakFinding(leak);
-  const callers = ownCallers(openerOf(known.opens, observed) ?? []);
+  const callers = ownCallers(openerOf(known.opens, observed) ?? waiterInRequests(observed));
   const opener = callers[0] ? `, probably by ${nameOf(callers[0])}` : '';
   return {
     ...finding,
     summary: `${finding.summary} They serve ${known.what} that were left open${opener}.`,
-    place: callers[0] ?? finding.place,
+    place: callers[0] ?? leak.stack.find(({ name }) => known.stays.test(name)),
     functions: [...functionsOf(...callers), ...finding.functions],
     remedy: known.remedy,
   };
