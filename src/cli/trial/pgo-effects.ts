@@ -40,7 +40,7 @@ export function pgoLines({ cpu, binaryBytes, buildSeconds, stackBytes }: PgoEffe
   return [
     cpuLine(cpu),
     line('Binary size', binaryBytes, formatBytes),
-    line('Build time from scratch', buildSeconds, (seconds) => `${seconds.toFixed(1)}s`),
+    line('Build time from scratch, timed once', buildSeconds, (seconds) => `${seconds.toFixed(1)}s`),
     stackBytes
       ? line('Stack memory', stackBytes, formatBytes)
       : 'Stack memory: not measured, since only a service under --load reports it.',
