@@ -9,8 +9,8 @@ import type { Uploads } from './uploads.js';
 
 const SETTLING_MILLIS = 75_000;
 const MAX_BUSY_MILLIS = 10 * MINUTE;
-/** A server that uses less of a core than this for two seconds is idle. */
-const IDLE_SHARE = 0.03;
+/** A server that uses less of a core than this for two seconds is idle. With 100 apps, an idle one uses about 0.05. */
+const IDLE_SHARE = 0.1;
 const CLOCK_TICKS_PER_SECOND = 100;
 
 export interface Workload {

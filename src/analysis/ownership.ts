@@ -8,34 +8,46 @@ const STANDARD_LIBRARY = new Set(
   strconv strings structs sync syscall testing text time type unicode unique unsafe vendor weak`.split(/\s+/),
 );
 
-const judged = new WeakMap<object, boolean>();
+const DEPENDENCY_PATH = /@v\d|\/pkg\/mod\/|(^|\/)vendor\/|\/node_modules\//;
 
-export function isStandard(place: Pick<Place, 'name' | 'file'>): boolean {
-  if (!judged.has(place)) judged.set(place, hasStandardName(place));
-  return judged.get(place) as boolean;
+type Named = Pick<Place, 'name' | 'file'>;
+
+/** Stacks share their places, so each is judged once. */
+const owners = new WeakMap<Named, 'standard' | 'dependency' | 'user'>();
+
+function ownerOf(place: Named): 'standard' | 'dependency' | 'user' {
+  let owner = owners.get(place);
+  if (!owner) {
+    owner = hasStandardName(place) ? 'standard' : DEPENDENCY_PATH.test(place.file) ? 'dependency' : 'user';
+    owners.set(place, owner);
+  }
+  return owner;
 }
 
-function hasStandardName({ name, file }: Pick<Place, 'name' | 'file'>): boolean {
+export const isStandard = (place: Named): boolean => ownerOf(place) === 'standard';
+
+function hasStandardName({ name, file }: Named): boolean {
   const [, first, next] = /^(\w+)([./:]|$)/.exec(name) ?? [];
   // Assembly routines, such as memeqbody, have no package.
   if (next === '') return file.endsWith('.s') || first === 'panic';
   return (STANDARD_LIBRARY.has(first) && !/^\w+\.[a-z.]+\//.test(name)) || name.startsWith('...');
 }
 
-const isDependency = ({ file }: Place): boolean =>
-  /@v\d|\/pkg\/mod\/|(^|\/)vendor\/|\/node_modules\//.test(file);
-
 /** The innermost frame that is the user's own, or failing that a dependency's. */
 export function ownPlace(leafFirst: readonly Place[]): Place | undefined {
-  const outside = leafFirst.filter((place) => !isStandard(place));
-  return outside.find((place) => !isDependency(place)) ?? outside[0];
+  return (
+    leafFirst.find((place) => ownerOf(place) === 'user') ?? leafFirst.find((place) => !isStandard(place))
+  );
 }
 
 /** The user's own frame and those outside the standard library that led to it, innermost first, each function once. */
 export function ownCallers(leafFirst: readonly Place[], most = 3): Place[] {
-  const outside = leafFirst.filter((place) => !isStandard(place));
-  return outside
-    .slice(outside.indexOf(ownPlace(outside) as Place))
-    .filter(({ name }, at, all) => all.findIndex((other) => other.name === name) === at)
-    .slice(0, most);
+  const own = ownPlace(leafFirst);
+  if (!own) return [];
+  const callers = [own];
+  for (let at = leafFirst.indexOf(own) + 1; at < leafFirst.length && callers.length < most; at++) {
+    const place = leafFirst[at];
+    if (!isStandard(place) && !callers.some(({ name }) => name === place.name)) callers.push(place);
+  }
+  return callers;
 }

@@ -1,4 +1,5 @@
 import type { Profile } from '../profile/model.js';
+import { TupleSet } from '../profile/tables/tuple-set.js';
 import { detailAt } from '../profile/transform/aggregate.js';
 import { findFrames } from '../reports/frames.js';
 
@@ -15,11 +16,9 @@ export type StackId = number;
 /** Numbers the stacks of many profiles alike, so that each profile can be dropped once it has been read. */
 export class StackTable {
   readonly places: (Place & { readonly startLine: number })[] = [];
-  /** Leaf first, with inlined calls as frames of their own. */
-  readonly stacks: PlaceId[][] = [];
   private readonly plainPlaces: Place[] = [];
   private readonly placeIds = new Map<string, PlaceId>();
-  private readonly stackIds = new Map<string, StackId>();
+  private readonly stacks = new TupleSet();
 
   /** Without `withLines`, all the lines of a function are one place. */
   constructor(private readonly withLines: boolean) {}
@@ -31,20 +30,26 @@ export class StackTable {
     const placeOf = (frame: number): PlaceId => {
       if (known[frame] >= 0) return known[frame];
       const { function: own, name, file, line, startLine } = frames.info(frame);
-      known[frame] = intern(this.placeIds, this.places, `${name}\n${startLine}`, {
-        name: own || name,
-        file,
-        line,
-        startLine,
-      });
+      const key = `${name}\n${startLine}`;
+      known[frame] =
+        this.placeIds.get(key) ??
+        put(this.placeIds, key, this.places.push({ name: own || name, file, line, startLine }) - 1);
       return known[frame];
     };
+    const { words } = this.stacks;
     return (sample) => {
-      const stack: PlaceId[] = [];
-      for (let level = frames.expand(sample) - 1; level >= 0; level--)
-        stack.push(placeOf(frames.stack[level] >> 1));
-      return intern(this.stackIds, this.stacks, stack.join(), stack);
+      const depth = frames.expand(sample);
+      const data = words.reserve(depth);
+      let end = words.length;
+      for (let level = depth - 1; level >= 0; level--) data[end++] = placeOf(frames.stack[level] >> 1);
+      return this.stacks.commit(end);
     };
+  }
+
+  /** Leaf first, with inlined calls as frames of their own. */
+  idsOf(stack: StackId): Int32Array {
+    const { words, start } = this.stacks;
+    return words.data.subarray(start.data[stack], start.data[stack + 1]);
   }
 
   /** One column of a profile, by stack. */
@@ -62,21 +67,15 @@ export class StackTable {
 
   /** Stacks share their places, since a large profile has a million frames and only thousands of lines. */
   placesOf(stack: StackId): Place[] {
-    return this.stacks[stack].map((id) => {
+    for (let id = this.plainPlaces.length; id < this.places.length; id++) {
       const { name, file, line } = this.places[id];
-      this.plainPlaces[id] ??= { name, file, line };
-      return this.plainPlaces[id];
-    });
+      this.plainPlaces.push({ name, file, line });
+    }
+    const ids = this.idsOf(stack);
+    const places = new Array<Place>(ids.length);
+    for (let at = 0; at < ids.length; at++) places[at] = this.plainPlaces[ids[at]];
+    return places;
   }
-}
-
-function intern<Item>(ids: Map<string, number>, items: Item[], key: string, item: Item): number {
-  let id = ids.get(key);
-  if (id === undefined) {
-    id = items.push(item) - 1;
-    ids.set(key, id);
-  }
-  return id;
 }
 
 /** For `map.get(key) ?? put(map, key, first)`. */

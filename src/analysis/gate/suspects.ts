@@ -66,7 +66,7 @@ export class Suspects {
       });
     }
     this.stacks = Array.from(changes, ([id, change]) => {
-      const path = table.stacks[id].map((place) => this.functionOf[place]);
+      const path = Array.from(table.idsOf(id), (place) => this.functionOf[place]);
       return { id, path, distinct: new Set(path), change };
     });
     this.tick = mean(sides.base.map(({ tick }, at) => tick / divisors.base[at]));
@@ -151,13 +151,13 @@ export class Suspects {
 
   /** The spelling of a function that grew the most. */
   describe(id: FunctionId): Place {
-    const { stacks, places } = this.observed.table;
+    const { table } = this.observed;
     const changes = new Map([[id, 0]]);
     for (const stack of this.stacks) {
-      for (const place of stacks[stack.id])
+      for (const place of table.idsOf(stack.id))
         if (this.functionOf[place] === id) addTo(changes, place, stack.change);
     }
-    const { name, file, startLine } = places[ranked(changes)[0][0]];
+    const { name, file, startLine } = table.places[ranked(changes)[0][0]];
     return { name, file, line: startLine };
   }
 
