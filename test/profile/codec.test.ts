@@ -29,6 +29,10 @@ it('reads the same profile from every valid way of writing it, and from its own 
   );
 });
 
+it('writes a small profile into a small buffer, since a thread that is sent it gets the whole buffer', () => {
+  expect(encodeProfile(decodeProfile(gzipped)).buffer.byteLength).toBeLessThanOrEqual(Buffer.poolSize);
+});
+
 it('keeps invalid UTF-8 byte for byte, and two such names apart', () => {
   const spoil = (bytes) =>
     Buffer.from(bytes.toString('latin1').replace('name1', 'name\xff').replace('name2', 'name\xfe'), 'latin1');

@@ -167,7 +167,7 @@ export class BlockReader {
     const sum = new RowSum(2 * series.sampleTypes.length);
     sum.add(numbering.renumber((await this.rows(block, name, true))(position)), numbering.count);
     const header = headerOf(series, { ...entry.facts, ...entry.sent });
-    return encodeProfile(numbering.toProfile(header, sum.take().words, entry.facts.program));
+    return encodeProfile(numbering.toProfile(header, sum.take().words, entry.facts.program), 1);
   }
 }
 

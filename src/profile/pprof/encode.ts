@@ -9,7 +9,9 @@ type StringMap = (index: StringIndex) => StringIndex;
 
 /** Writes a profile as gzipped pprof. `level` trades time for size, from 1 to 9. */
 export function encodeProfile(profile: Profile, level = 6): Uint8Array {
-  return gzipSync(encodeUncompressed(profile), { level, chunkSize: 256 * 1024 });
+  const plain = encodeUncompressed(profile);
+  // The result may be a view of one chunk, all of which is kept with it, and copied to other threads.
+  return gzipSync(plain, { level, chunkSize: Math.max(1024, plain.length >> 2) });
 }
 
 /** Writes a profile as plain pprof. A row's id is its index plus one, and unused strings are left out. */
