@@ -6,6 +6,7 @@ import { decompress, isGzip } from '../../profile/pprof/decompress.js';
 import { isLz4 } from '../../profile/pprof/lz4.js';
 import { isZstd } from '../../profile/pprof/zstd.js';
 import { explainFileError } from '../../system/files.js';
+import { freeBuffers } from '../../system/garbage.js';
 import { formatBytes, GiB } from '../../text/bytes.js';
 import { MINUTE } from '../../text/duration.js';
 import { codeOf, InputError, LimitError } from '../../text/errors.js';
@@ -44,7 +45,10 @@ export async function* traceChunks(source: string, flags: TraceSourceFlags): Chu
   } else if (isTargetUrl(source)) raw = Readable.from([await record(source, flags)]);
   else if (isSelector(source)) raw = Readable.from([await fetchStored(source, flags)]);
   else raw = readFile(source, flags.maxProfileSize);
-  yield* decompressed(raw, Math.min(flags.maxProfileSize, MAX_WHOLE_BYTES));
+  for await (const chunk of decompressed(raw, Math.min(flags.maxProfileSize, MAX_WHOLE_BYTES))) {
+    freeBuffers();
+    yield chunk;
+  }
 }
 
 async function* readFile(given: string, maxBytes: number): Chunks {
