@@ -53,7 +53,12 @@ describeWith(['go', 'git'], 'the tour', () => {
     const steps = [...read(join(ROOT, 'docs', 'tour.md')).matchAll(/^\$ (.*)\n((?:(?!\$ |```).*\n)*)/gm)]
       .map(([, command, shown]) => ({ command, shown }))
       .filter(({ command }) => SLOW || !LONG.test(command));
-    const [home, port, pprof] = [scratchDir(), await freePort(), await freePort()];
+    const [home, port, pprof, trialPprof] = [
+      scratchDir(),
+      await freePort(),
+      await freePort(),
+      await freePort(),
+    ];
     writeFileSync(join(home, 'hotedge'), `#!/bin/sh\nexec '${process.execPath}' '${BIN}' "$@"\n`, {
       mode: 0o755,
     });
@@ -65,7 +70,7 @@ describeWith(['go', 'git'], 'the tour', () => {
       )
         .replace('localhost:6060', `localhost:${pprof}`)
         .replace(/-load \d+/, `$& -addr 127.0.0.1:0 -pprof 127.0.0.1:${pprof}`)
-        .replace(' -- ', ` --pprof localhost:${pprof} -- `);
+        .replaceAll('localhost:6061', `localhost:${trialPprof}`);
     const script = steps.map(({ command }) => `${adapt(command)}\necho "<exit $?>"\n`).join('');
     const author = { NAME: 'test', EMAIL: 'test@example.com' };
     const env = cleanEnv({

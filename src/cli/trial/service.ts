@@ -100,7 +100,13 @@ class Service {
   profile(millis: number): Promise<Profile> {
     return this.fetch(`profile?seconds=${Math.ceil(millis / SECOND)}`).then(
       (bytes) => parseProfile(bytes),
-      (error) => Promise.reject(new InputError(`profiling the service failed: ${messageOf(error)}`)),
+      (error) => {
+        const cause = messageOf(error);
+        const remedy = /already in use/.test(cause)
+          ? '. If a scraper watches this port, give the trial another with --pprof'
+          : '';
+        throw new InputError(`profiling the service failed: ${cause}${remedy}`);
+      },
     );
   }
 }
