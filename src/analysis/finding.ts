@@ -81,3 +81,5 @@ export function findingParagraphs({ summary, place, remedy, evidence }: Finding)
     ...pointers.map((one) => `See: ${one}`),
   ];
 }
+
+export const isLeak = ({ rule }: Pick<Finding, 'rule'>): boolean => rule.endsWith('-leak');

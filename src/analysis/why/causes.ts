@@ -1,5 +1,5 @@
 // One fault shows in several places: a held lock as waiting, as spinning and as a pile of goroutines. This joins them.
-import { absorb, type Finding, rankFindings } from '../finding.js';
+import { absorb, type Finding, isLeak, rankFindings } from '../finding.js';
 
 /** Findings that say what is felt, and not why. They join any cause that involves their function. */
 const EFFECTS = ['contention', 'stuck', 'goroutine-leak', 'slow-request', 'processors', 'stall', 'heap-leak'];
@@ -41,7 +41,7 @@ function explains(cause: Finding, other: Finding): boolean {
     other.evidence[0].stack?.some((frame) => LOCKING.test(frame.name));
   const isInvolved = isHere || isQueued || cause.functions.some((one) => one === name);
   if (cause.rule === 'heap-leak' || other.rule === 'heap-leak')
-    return isInvolved && [cause.rule, other.rule].every((rule) => rule.endsWith('-leak'));
+    return isInvolved && isLeak(cause) && isLeak(other);
   if (other.rule === 'goroutine-leak')
     return WAITING.includes(cause.rule) ? isInvolved : isHere && cause.rule === other.rule;
   if (EFFECTS.includes(other.rule)) return isInvolved;

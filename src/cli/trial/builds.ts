@@ -99,12 +99,13 @@ export async function buildSides(
 ): Promise<Sides<Built>> {
   const old = base === undefined ? undefined : await checkOut(workspace, target, base);
   const profile = join(workspace.folder, 'head.pgo');
-  if (edges) writeFileSync(profile, compactBytes(isBenchmark ? forTestBinary(edges, target) : edges));
-  // The first of two timed builds must not also pay for downloading modules.
-  if (edges)
+  if (edges) {
+    writeFileSync(profile, compactBytes(isBenchmark ? forTestBinary(edges, target) : edges));
+    // The first of two timed builds must not also pay for downloading modules.
     await workspace.run('go list', ['go', 'list', '-deps', ...(isBenchmark ? ['-test'] : []), '.'], {
       cwd: target.folder,
     });
+  }
   const build = async (side: Side): Promise<Built> => {
     onStep(
       `Building the ${side}${edges ? `, ${side === 'head' ? 'with' : 'without'} the profile and from scratch` : ''}`,

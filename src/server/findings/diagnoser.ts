@@ -1,5 +1,5 @@
 // Diagnoses each app in the background, so that its worst finding is at hand and its leaks are reported.
-import type { Finding } from '../../analysis/finding.js';
+import { type Finding, isLeak } from '../../analysis/finding.js';
 import type { Finding as Recorded } from '../../api/analysis-routes.js';
 import type { History } from '../../history/history.js';
 import { LEAKS_RANGE } from '../../history/observations.js';
@@ -12,8 +12,6 @@ import { findingId } from './store.js';
 /** An app rests this many times as long as it took to diagnose, for each app there is. That bounds the server's work. */
 const REST = 20;
 const MAX_REST_MILLIS = 30 * MINUTE;
-
-const isLeak = ({ rule }: Finding): boolean => rule.endsWith('-leak');
 
 export class Diagnoser {
   private readonly latest = new Map<string, { findings: readonly Finding[]; dueAt: number }>();

@@ -1,6 +1,6 @@
 // A deploy's verdict and an out-of-memory kill, as findings like any other.
 
-import { type Finding, functionsOf } from '../../analysis/finding.js';
+import { type Finding, functionsOf, isLeak } from '../../analysis/finding.js';
 import { WHOLE_PROGRAM } from '../../analysis/gate/result.js';
 import { withItsLeak } from '../../analysis/why/memory-limit.js';
 import type { Finding as Recorded } from '../../api/analysis-routes.js';
@@ -90,7 +90,7 @@ export function withEvents(
     (event) => event.rule !== 'deploy' || !causes.some((cause) => isAt(event, cause) || isAt(cause, event)),
   );
   const isTold = (cause: Finding): boolean =>
-    cause.rule.endsWith('-leak') && kept.some((event) => event.rule === 'memory-limit' && isAt(event, cause));
+    isLeak(cause) && kept.some((event) => event.rule === 'memory-limit' && isAt(event, cause));
   const untold = causes.filter((cause) => !isTold(cause));
   // An alarm may have come before the leak behind it was found.
   const alarm = kept.find(({ rule, place }) => rule === 'memory-limit' && !place);
