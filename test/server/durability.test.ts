@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import fc from 'fast-check';
@@ -40,7 +40,9 @@ it('counts every acknowledged upload exactly once through kill -9 at random mome
   isSending = false;
   await Promise.all(senders);
 
-  await eventually(() => expect(readdirSync(join(dataDir, 'shop', 'staging'))).toEqual([]));
+  // Only a retry, or an upload that comes before the worker has announced itself, is staged.
+  const staging = join(dataDir, 'shop', 'staging');
+  await eventually(() => expect(existsSync(staging) ? readdirSync(staging) : []).toEqual([]));
   const { all, ...counts } = await eventually(async () => {
     const found = await downloadCounts(server, 'shop');
     expect([...acknowledged].filter((name) => !found[name])).toEqual([]);
