@@ -1,12 +1,15 @@
+import { alignValues } from '../profile/merge/align.js';
+import type { RowValues } from '../profile/merge/row-sum.js';
 import type { Profile } from '../profile/model.js';
+import { countUp } from '../profile/tables/int-list.js';
+import { int64Column, wordsOf } from '../profile/tables/int64.js';
 import { totalValues } from '../profile/totals.js';
-import { withSampleTypes } from '../profile/transform/scale.js';
 import { shortName } from '../reports/drawing/names.js';
 import { formatBytes, KiB, MiB } from '../text/bytes.js';
 import { formatDuration, HOUR } from '../text/duration.js';
 import { type Finding, functionsOf } from './finding.js';
 import { ownCallers, ownPlace } from './ownership.js';
-import { type Place, type StackId, StackTable } from './stacks.js';
+import { addTo, type Place, type StackId, StackTable } from './stacks.js';
 import { largest, smallest, sum } from './statistics.js';
 import { LEAST_POINTS, riseInStairs, steadyRise, unevenRise } from './trend.js';
 
@@ -92,21 +95,35 @@ function splitRuns(
 export class LeakFinder {
   private readonly table = new StackTable(true);
   private readonly processes = new Map<string, Record<LeakKind, Snapshot[]>>();
+  private readonly readers = new WeakMap<Profile, (sample: number) => StackId>();
 
   /** Returns false for a profile of another kind. `time` is for one that states none. */
   add(process: string, profile: Profile, time: number): boolean {
-    const { sampleTypes, timeNanos, durationNanos } = profile.header;
+    const { header, samples } = profile;
+    const row = { header, symbols: profile, samples: countUp(samples.count), words: wordsOf(samples.values) };
+    return this.addRow(process, row, time);
+  }
+
+  /** As `add`, for values of some samples of `symbols`. Profiles that share their symbols cost far less. */
+  addRow(
+    process: string,
+    { header, symbols, samples, words }: RowValues & { header: Profile['header']; symbols: Profile },
+    time: number,
+  ): boolean {
+    const { sampleTypes, timeNanos, durationNanos } = header;
     const type = sampleTypes.find(({ type }) => /^(inuse_space|space|goroutines?)$/.test(type))?.type;
     if (!type) return false;
     const kind = type.endsWith('space') ? 'heap' : 'goroutine';
-    const live = this.table.add(
-      withSampleTypes(profile, [{ type, unit: kind === 'heap' ? 'bytes' : 'count' }]),
-      0,
-    );
-    const allocated =
-      durationNanos > 0n
-        ? undefined
-        : totalValues(profile)[sampleTypes.findIndex(({ type }) => type === 'alloc_space')];
+    const values = int64Column(words, samples.length * sampleTypes.length);
+    const amounts = alignValues(values, sampleTypes, [{ type, unit: kind === 'heap' ? 'bytes' : 'count' }]);
+    const stackOf = this.readers.get(symbols) ?? this.table.reader(symbols);
+    this.readers.set(symbols, stackOf);
+    const live = new Map<StackId, number>();
+    for (let at = 0; at < samples.length; at++)
+      if (amounts[at] !== 0n) addTo(live, stackOf(samples[at]), Number(amounts[at]));
+    const totals =
+      durationNanos > 0n ? [] : totalValues({ header, samples: { count: samples.length, values } });
+    const allocated = totals[sampleTypes.findIndex(({ type }) => type === 'alloc_space')];
     const kinds = this.processes.get(process) ?? { heap: [], goroutine: [] };
     kinds[kind].push({
       time: Number(timeNanos) / 1e6 || time,

@@ -37,12 +37,15 @@ export class StackTable {
       return known[frame];
     };
     const { words } = this.stacks;
+    const stacks = new Int32Array(profile.samples.count).fill(-1);
     return (sample) => {
+      if (stacks[sample] >= 0) return stacks[sample];
       const depth = frames.expand(sample);
       const data = words.reserve(depth);
       let end = words.length;
       for (let level = depth - 1; level >= 0; level--) data[end++] = placeOf(frames.stack[level] >> 1);
-      return this.stacks.commit(end);
+      stacks[sample] = this.stacks.commit(end);
+      return stacks[sample];
     };
   }
 

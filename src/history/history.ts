@@ -3,7 +3,9 @@
 import type { Kind } from '../profile/kinds.js';
 import type { Profile, ValueType } from '../profile/model.js';
 import type { Labels } from '../profile/series-labels.js';
+import type { CoarseGranularity } from '../profile/transform/aggregate.js';
 import type { Task } from '../system/threads.js';
+import type { Snapshot } from './query/snapshots.js';
 
 export interface Matcher {
   readonly name: string;
@@ -88,6 +90,10 @@ export interface ListQuery extends Slice {
 export interface MergeQuery extends KindSlice {
   /** Leave out sample labels, after any matchers on them have applied. It is much faster. */
   readonly dropLabels?: boolean;
+  /** The finest detail that the caller needs. Without addresses and lines, many builds cost little more than one. */
+  readonly granularity?: CoarseGranularity;
+  /** The only column that the caller needs. Other snapshot columns, which are slow to average, are left out. */
+  readonly sampleType?: string;
 }
 
 export interface MergedSlice {
@@ -131,6 +137,9 @@ export type ReportTask<Input, Output> = Task<
   Output
 >;
 
+/** Work on a slice's heap and goroutine profiles, one by one. Each is good until the next is asked for. */
+export type SnapshotsTask<Output> = Task<AsyncIterable<Snapshot>, Output>;
+
 /** Aborting `signal` stops a query's work. An acknowledged profile is in the answer to every later query. */
 export interface History {
   /** The same history, with `onWarning` told of whatever an answer lacks because it is damaged or lost. */
@@ -150,6 +159,8 @@ export interface History {
     input: Input,
     signal?: AbortSignal,
   ): Promise<Output>;
+  /** Runs `task` on an even spread of the snapshots of the processes that have the most, as they were sent. */
+  reportOnSnapshots<Output>(slice: Slice, task: SnapshotsTask<Output>, signal?: AbortSignal): Promise<Output>;
   /** Runs a task on a little of what is stored and discards the result, so that the first report finds its code compiled. */
   rehearse<Input>(task: ReportTask<Input, unknown>, input: Input): void;
   timeline(query: TimelineQuery, signal?: AbortSignal): Promise<Timeline>;

@@ -101,7 +101,7 @@ async function bundle(
   const blocks = owed.slice(0, MAX_UPLOADS).map(({ block }) => block);
   const held = await borrowRows(lender, blocks, { withLabels: false, withSent: false, maySum: false });
   const [reader, decoder] = [new BlockReader(objects, symbols, undefined, held), new PprofDecoder()];
-  const taken = owed.splice(0, countWithin(blocks, held, MAX_UNHELD_BYTES));
+  const taken = owed.splice(0, countWithin(blocks, MAX_UNHELD_BYTES, held));
   reader.expect(taken.map(({ block }) => ({ block, names: ['rows'] })));
   const builder = new BundleBuilder(CPU_HEADER.sampleTypes, { dropLabels: true });
   const uploads: Parcel['uploads'][number][] = [];

@@ -144,6 +144,8 @@ export async function openHistory(
       timeline: (slice, signal) => query('timeline', slice, signal).then(unwrap),
       report: async (queries, { module, run }, input, signal) =>
         outputOf(unwrap(await query('report', { queries, module, name: run.name, input }, signal))),
+      reportOnSnapshots: async (slice, { module, run }, signal) =>
+        outputOf(unwrap(await query('reportOnSnapshots', { slice, module, name: run.name }, signal))),
       rehearse: ({ module, run }, input) => void rehearse({ module, name: run.name, input }).catch(() => {}),
       async deleteApp(app: string): Promise<boolean> {
         await settleDebts(Date.now());

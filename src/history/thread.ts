@@ -13,7 +13,7 @@ import { checkObject, keysToCheck } from './damage/check.js';
 import { listLosses } from './damage/losses.js';
 import type { SymbolsCache } from './format/block-reader.js';
 import type { Objects } from './format/object.js';
-import type { MergedSlice, MergeQuery } from './history.js';
+import type { MergedSlice, MergeQuery, Slice } from './history.js';
 import type { HandOver } from './owed.js';
 import { handOver, owedApps } from './owed.js';
 import { Gaps } from './query/gaps.js';
@@ -21,6 +21,7 @@ import { latestHour, listProfiles, listSeries, readProfile } from './query/listi
 import { mergeSlice } from './query/merge.js';
 import type { Reading } from './query/plan.js';
 import { listSampleLabels } from './query/sample-labels.js';
+import { readSnapshots } from './query/snapshots.js';
 import { timelineOf } from './query/timeline.js';
 import type { Lender } from './recent/borrow.js';
 import { followLogs } from './recent/follow.js';
@@ -128,6 +129,7 @@ const methods = {
   },
   append: (arrival: Arrival) => appender.append(arrival),
   async follow(): Promise<{ bytes: number; isCrowded: boolean }> {
+    recent.sealFollowed(appender.unsettled);
     await followLogs(recent, { catalog, objects }, (key) => key === writer.writing);
     return { bytes: recent.bytes, isCrowded: recent.isCrowded };
   },
@@ -188,6 +190,9 @@ const methods = {
   merge: query(mergeSlice),
   timeline: query(timelineOf),
   report: query(report),
+  reportOnSnapshots: query((from, { slice, ...task }: TaskName & { slice: Slice }) =>
+    from.gaps.settle(() => runCall({ ...task, input: readSnapshots(from, slice) })),
+  ),
   /** Returns false if there is nothing to rehearse on. */
   async rehearse(request: Omit<Report, 'queries'>, signal: AbortSignal): Promise<boolean> {
     await import(request.module);

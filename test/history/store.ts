@@ -72,7 +72,10 @@ export async function openStore({
   });
   const store = {
     ...{ bucket, path, database, catalog, objects, upkeep, problems, recent, reading },
-    follow: () => followLogs(recent, { catalog, objects }, () => false),
+    follow() {
+      recent.sealFollowed(history.unsettled);
+      return followLogs(recent, { catalog, objects }, () => false);
+    },
     ingest: createIngest({
       ...{
         bucket,

@@ -46,11 +46,11 @@ export const blockName = ({ object, parts }: Pick<Block, 'object' | 'parts'>): s
 /** Rows of logs that need no reading, since they are still in memory. */
 export interface HeldRows {
   has(block: Block): boolean;
-  /** Nothing, if the row is counted in a sum that another block gives. */
-  rowOf(block: Block, name: 'rows' | 'sent'): Row | undefined;
+  /** The same for rows that share their symbols. Nothing, if the row is not held, or is in a sum that another block gives. */
+  tableOf(block: Block): object | undefined;
+  /** For a block that has a table. */
+  rowOf(block: Block, name: 'rows' | 'sent'): Row;
 }
-
-export const NONE_HELD: HeldRows = { has: () => false, rowOf: () => undefined };
 
 export type SymbolsCache = RecentCache<string, Profile>;
 
@@ -69,13 +69,13 @@ export class BlockReader {
     private readonly objects: Objects,
     private readonly symbolsCache: SymbolsCache,
     private readonly signal?: AbortSignal,
-    private readonly held = NONE_HELD,
+    private readonly held?: HeldRows,
   ) {}
 
   /** Says which parts will be asked for, so that neighbours are fetched together. */
   expect(wanted: readonly { block: Block; names: readonly PartName[] }[]): void {
     const parts = wanted.flatMap(({ block, names }) =>
-      (this.held.has(block) ? [] : isLog(block.object.key) ? PART_NAMES : names).flatMap((name) =>
+      (this.held?.has(block) ? [] : isLog(block.object.key) ? PART_NAMES : names).flatMap((name) =>
         block.parts[name] ? [{ key: block.object.key, range: block.parts[name] }] : [],
       ),
     );
@@ -146,7 +146,8 @@ export class BlockReader {
   }
 
   private async rowOfLog(block: Block, name: 'rows' | 'sent', decoder?: PprofDecoder): Promise<() => Row> {
-    if (this.held.has(block)) return () => this.held.rowOf(block, name) as Row;
+    const { held } = this;
+    if (held?.has(block)) return () => held.rowOf(block, name);
     const { object, parts, series } = block;
     const increase = name === 'rows' && parts.increase && (await this.part(object, parts.increase));
     const bytes = await this.part(object, parts[increase ? 'sent' : name]);

@@ -10,6 +10,8 @@ import { PprofDecoder } from '../../profile/pprof/decode.js';
 import { encodeUncompressed } from '../../profile/pprof/encode.js';
 import { WireReader } from '../../profile/pprof/wire-reader.js';
 import { WireWriter } from '../../profile/pprof/wire-writer.js';
+import { IntList } from '../../profile/tables/int-list.js';
+import { TupleSet } from '../../profile/tables/tuple-set.js';
 import { joinFields, splitFields } from './fields.js';
 
 function samplesOf(stackStart: Int32Array, stacks: Int32Array): SampleTable {
@@ -17,16 +19,12 @@ function samplesOf(stackStart: Int32Array, stacks: Int32Array): SampleTable {
   return { count, stackStart, stacks, values: new BigInt64Array(0), labelStart: new Int32Array(count + 1) };
 }
 
-/**
- * The stacks so far, as a tree from their roots that has a node only where they part. It maps a
- * stack, a depth and a location to the first stack that left that one there.
- */
-type Branches = Map<number, Map<number, number>>;
-
 export function encodeSymbols(symbols: Profile): Uint8Array {
   const { count, stackStart, stacks } = symbols.samples;
   const [shares, distances, lengths, frames] = Array.from({ length: 4 }, () => new WireWriter());
-  const branches: Branches = new Map();
+  // The stacks so far, as a tree from their roots that has a node only where they part. A branch is a place in an
+  // earlier stack and another location there, and `firsts` has the first stack that took it.
+  const [branches, firsts] = [new TupleSet(), new IntList()];
   lengths.varint(count);
   lengths.varint(stacks.length);
   for (let stack = 0; stack < count; stack++) {
@@ -37,14 +35,17 @@ export function encodeSymbols(symbols: Profile): Uint8Array {
       const location = stacks[root - shared];
       const at = other < 0 ? -1 : stackStart[other + 1] - 1 - shared;
       if (other >= 0 && at >= stackStart[other] && stacks[at] === location) continue;
-      const branch = shared * symbols.locations.count + location;
-      const known = branches.get(other) ?? new Map<number, number>();
-      const next = known.get(branch);
-      if (next === undefined) {
-        branches.set(other, known.set(branch, stack));
+      const words = branches.words.reserve(3);
+      const end = branches.words.length;
+      words[end] = other;
+      words[end + 1] = shared;
+      words[end + 2] = location;
+      const branch = branches.commit(end + 3);
+      if (branch === firsts.length) {
+        firsts.push(stack);
         break;
       }
-      other = next;
+      other = firsts.data[branch];
     }
     shares.varint(shared);
     if (shared > 0) distances.varint(stack - other);

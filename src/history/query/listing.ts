@@ -12,7 +12,7 @@ import {
 } from '../format/records.js';
 import type { ListQuery, MergeQuery, ProfileEntry, Series, Slice } from '../history.js';
 import { exactSelector } from '../selector.js';
-import { blocksBetween, planQuery, type Reading, selectSeries } from './plan.js';
+import { blocksBetween, coveringBlocks, type Reading, selectSeries } from './plan.js';
 
 function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts }: Entry): ProfileEntry {
   return {
@@ -26,21 +26,61 @@ function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts
   };
 }
 
-export async function listSeries(reading: Reading, slice: Slice): Promise<Series[]> {
-  const { pieces } = await planQuery(reading, slice, { mayRollUp: () => true });
-  const stored = groupBy(pieces, ({ block }) => block.series);
-  return [...groupBy(stored, ([series]) => seriesIdentity({ ...series, process: '' }))]
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, processes]) => {
-      const [[{ kind, labels, sampleTypes, periodType }]] = processes;
-      const own = processes.flatMap(([, ofProcess]) => ofProcess);
-      return {
-        ...{ kind, labels, sampleTypes, periodType },
-        profileCount: own.reduce((sum, { count }) => sum + count, 0),
-        firstTime: own.reduce((earliest, { first }) => Math.min(earliest, first), own[0].first),
-        lastTime: own.reduce((latest, { last }) => Math.max(latest, last), own[0].last),
-      };
-    });
+/** Some of a stored series' profiles. */
+interface Span {
+  readonly series_id: number;
+  readonly count: number;
+  readonly first: number;
+  readonly last: number;
+}
+
+/** The database adds up the blocks that lie wholly within the slice, since each recent upload is one. */
+async function findSpans(view: Catalog, ids: readonly number[], slice: Slice): Promise<Span[]> {
+  const { from, to } = slice;
+  const { hours, days } = coveringBlocks(view, ids, slice, { useDays: true });
+  const spans: Span[] = [];
+  for (const whole of [hours.where('first_time', '>=', from).where('last_time', '<', to), days]) {
+    const sums = whole
+      .clearSelect()
+      .select(({ fn }) => [
+        'series_id',
+        fn.sum<number>('count').as('count'),
+        fn.min<number>('first_time').as('first'),
+        fn.max<number>('last_time').as('last'),
+      ])
+      .groupBy('series_id');
+    spans.push(...(await sums.execute()));
+  }
+  const cut = hours.where((row) => row.or([row('first_time', '<', from), row('last_time', '>=', to)]));
+  for (const { series_id, entries } of await cut.select('entries').execute()) {
+    for (const { time } of unpackEntries(entries as Uint8Array))
+      if (time >= from && time < to) spans.push({ series_id, count: 1, first: time, last: time });
+  }
+  return spans;
+}
+
+export function listSeries({ catalog, gaps, signal }: Reading, slice: Slice): Promise<Series[]> {
+  return catalog.transaction().execute(async (view) => {
+    const { series } = await selectSeries(view, slice, gaps);
+    const spans: Span[][] = [];
+    for (const ids of chunksOf([...series.keys()])) {
+      signal?.throwIfAborted();
+      spans.push(await findSpans(view, ids, slice));
+    }
+    const stored = groupBy(spans.flat(), ({ series_id }) => series.get(series_id) as SeriesRecord);
+    return [...groupBy(stored, ([one]) => seriesIdentity({ ...one, process: '' }))]
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([, processes]) => {
+        const [[{ kind, labels, sampleTypes, periodType }]] = processes;
+        const own = processes.flatMap(([, ofProcess]) => ofProcess);
+        return {
+          ...{ kind, labels, sampleTypes, periodType },
+          profileCount: own.reduce((sum, { count }) => sum + count, 0),
+          firstTime: own.reduce((earliest, { first }) => Math.min(earliest, first), own[0].first),
+          lastTime: own.reduce((latest, { last }) => Math.max(latest, last), own[0].last),
+        };
+      });
+  });
 }
 
 const loadOf = ({ totals, durationNanos }: ProfileEntry): number =>
@@ -110,5 +150,12 @@ export async function latestHour(catalog: Catalog): Promise<MergeQuery | undefin
     .executeTakeFirst();
   if (!row) return undefined;
   const selector = exactSelector(seriesOf(row).labels);
-  return { selector, kind: 'cpu', from: row.last_time - HOUR, to: row.last_time + 1, dropLabels: true };
+  return {
+    selector,
+    kind: 'cpu',
+    from: row.last_time - HOUR,
+    to: row.last_time + 1,
+    dropLabels: true,
+    granularity: 'filefunctions',
+  };
 }

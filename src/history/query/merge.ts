@@ -1,20 +1,18 @@
 import { isSnapshot, type Kind } from '../../profile/kinds.js';
-import { alignValues, combineHeaders, sameTypes } from '../../profile/merge/align.js';
-import type { RowValues } from '../../profile/merge/row-sum.js';
-import { RowSum } from '../../profile/merge/row-sum.js';
+import { combineHeaders } from '../../profile/merge/align.js';
 import type { ProfileHeader, ValueType } from '../../profile/model.js';
 import { checkedInt64, int64Column, wordsOf } from '../../profile/tables/int64.js';
 import { unitFactor } from '../../profile/units.js';
 import { groupBy } from '../../system/group-by.js';
 import { InputError } from '../../text/errors.js';
-import type { HeldRows } from '../format/block-reader.js';
 import { addSummaries, headerOf } from '../format/records.js';
-import { SampleNumbering, spread } from '../format/sample-table.js';
+import { spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
+import { Adder } from './adder.js';
 import { rateOf, totalOf, type Weights, weighInstances } from './instances.js';
 import { type Piece, type Plan, planQuery, type Reading } from './plan.js';
 import { divideTogether } from './rounding.js';
-import { borrowForScan, scanRows } from './scan.js';
+import { borrowForScan } from './scan.js';
 
 export function refuseTraces(kind: Kind): void {
   if (kind === 'trace')
@@ -52,34 +50,6 @@ function secondsOf(weights: Weights, pieces: readonly Piece[], type: ValueType |
   );
 }
 
-/** Adds up rows, of any sample types that include the given ones. */
-class Adder {
-  readonly numbering: SampleNumbering;
-  private readonly sum: RowSum;
-
-  constructor(
-    private readonly reading: Reading,
-    private readonly sampleTypes: readonly ValueType[],
-    private readonly scan: { keepLabels: boolean; held: HeldRows },
-  ) {
-    this.numbering = new SampleNumbering(scan.keepLabels);
-    this.sum = new RowSum(2 * sampleTypes.length);
-  }
-
-  async add(plan: Plan): Promise<RowValues> {
-    const { numbering, sampleTypes, sum } = this;
-    await scanRows(this.reading, plan, this.scan, (row, { block }) => {
-      const { samples, words } = numbering.renumber(row);
-      const own = block.series.sampleTypes;
-      const values = sameTypes(own, sampleTypes)
-        ? words
-        : wordsOf(alignValues(int64Column(words, samples.length * own.length), own, sampleTypes));
-      sum.add({ samples, words: values }, numbering.count);
-    });
-    return sum.take();
-  }
-}
-
 /** Instances that count alike are added up together. Only the last step rounds. */
 async function averageSnapshots(
   adder: Adder,
@@ -104,6 +74,11 @@ async function averageSnapshots(
   return wordsOf(BigInt64Array.from(sums, (sum) => checkedInt64(sum, "a sample's value")));
 }
 
+function neededTypes(all: readonly ValueType[], { kind, sampleType }: MergeQuery): readonly ValueType[] {
+  if (!all.some(({ type }) => type === sampleType)) return all;
+  return all.filter((one) => one.type === sampleType || !isSnapshot(kind, one));
+}
+
 export const mergeSlice = (reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> =>
   reading.gaps.settle(() => mergeOnce(reading, query));
 
@@ -116,19 +91,22 @@ async function mergeOnce(reading: Reading, query: MergeQuery): Promise<MergedSli
   const { pieces } = plan;
   if (pieces.length === 0) return undefined;
   const { header, program } = mergedHeader(pieces);
-  const { sampleTypes } = header;
+  const sampleTypes = neededTypes(header.sampleTypes, query);
   const keepLabels = !query.dropLabels && pieces.some(({ block }) => block.series.sampleKeys.length > 0);
   const snapshots = sampleTypes.map((type) => isSnapshot(query.kind, type));
-  const borrowing = borrowForScan(reading, plan, { keepLabels, maySum: !snapshots.includes(true) });
+  const isAveraged = snapshots.includes(true);
+  const borrowing = borrowForScan(reading, plan, { keepLabels, maySum: !isAveraged });
   const [held, weights] = await Promise.all([borrowing, Promise.resolve(pieces).then(weighInstances)]);
-  const adder = new Adder(reading, sampleTypes, { keepLabels, held });
-  const words = snapshots.includes(true)
+  // An average is rounded line by line, and every report must round alike.
+  const granularity = query.granularity && (isAveraged ? 'lines' : query.granularity);
+  const adder = new Adder(reading, sampleTypes, { keepLabels, held, granularity });
+  const words = isAveraged
     ? await averageSnapshots(adder, plan, weights, snapshots)
     : spread(await adder.add(plan), adder.numbering.count, 2 * sampleTypes.length);
   // The comments go with a saved file, and `go tool pprof` prints them.
   const comments = [...header.comments, ...reading.gaps.warnings];
   return {
-    profile: adder.numbering.toProfile({ ...header, comments }, words, program),
+    profile: adder.numbering.toProfile({ ...header, sampleTypes, comments }, words, program),
     profileCount: pieces.reduce((sum, { count }) => sum + count, 0),
     seconds: secondsOf(weights, pieces, sampleTypes[snapshots.lastIndexOf(false)]),
   };

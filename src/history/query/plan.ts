@@ -94,6 +94,32 @@ export function blocksBetween(
     .where('last_time', '>=', from);
 }
 
+/** The blocks that have some series' profiles in a slice, each once. With `useDays`, whole days are their roll-ups. */
+export function coveringBlocks(
+  view: Catalog,
+  ids: readonly number[],
+  { from, to }: Slice,
+  { useDays, withoutRollUps = [] }: { useDays: boolean; withoutRollUps?: readonly string[] },
+): Record<'hours' | 'days', ReturnType<typeof selectBlocks>> {
+  const hours = blocksBetween(view, ids, from, to).$if(useDays, (query) =>
+    query.where((row) =>
+      row.or([
+        row('day_first', 'is', null),
+        row('day_first', '<', from),
+        row('day_last', '>=', to),
+        ...(withoutRollUps.length > 0 ? [row('object_key', 'in', withoutRollUps)] : []),
+      ]),
+    ),
+  );
+  const days = selectBlocks(view)
+    .where('series_id', 'in', ids)
+    .where('is_day', '=', 1)
+    .where('first_time', '>=', from)
+    .where('last_time', '<', to)
+    .$if(withoutRollUps.length > 0, (query) => query.where('object_key', 'not in', withoutRollUps));
+  return { hours, days };
+}
+
 function cut(block: Block, { from, to }: Slice, stepOf: (time: number) => number): Piece[] {
   const { count, first, last, facts } = block;
   if (first >= from && last < to && stepOf(first) === stepOf(last))
@@ -143,17 +169,8 @@ export function planQuery(
     )) {
       for (const ids of chunksOf(some.map(([id]) => id))) {
         signal?.throwIfAborted();
-        const hours = await blocksBetween(view, ids, from, to)
-          .$if(useDays, (query) =>
-            query.where((row) =>
-              row.or([
-                row('day_first', 'is', null),
-                row('day_first', '<', from),
-                row('day_last', '>=', to),
-                ...(withoutRollUps.length > 0 ? [row('object_key', 'in', withoutRollUps)] : []),
-              ]),
-            ),
-          )
+        const { hours, days } = coveringBlocks(view, ids, slice, { useDays, withoutRollUps });
+        const ofHours = await hours
           .select((row) => {
             const isCut = [
               row('first_time', '<', from),
@@ -163,19 +180,8 @@ export function planQuery(
             return row.case().when(row.or(isCut)).then(row.ref('entries')).end().as('entries');
           })
           .execute();
-        const days = selectBlocks(view)
-          .where('series_id', 'in', ids)
-          .where('is_day', '=', 1)
-          .where('first_time', '>=', from)
-          .where('last_time', '<', to)
-          .$if(withoutRollUps.length > 0, (query) => query.where('object_key', 'not in', withoutRollUps));
-        for (const block of await toBlocks(
-          view,
-          useDays ? [...hours, ...(await days.execute())] : hours,
-          series,
-        )) {
-          pieces.push(...cut(block, slice, stepOf));
-        }
+        const rows = useDays ? [...ofHours, ...(await days.execute())] : ofHours;
+        for (const block of await toBlocks(view, rows, series)) pieces.push(...cut(block, slice, stepOf));
       }
     }
     return { pieces: gaps.soundPieces(pieces), sampleTests };

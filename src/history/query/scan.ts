@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Profile } from '../../profile/model.js';
 import { stringReader } from '../../profile/tables/strings.js';
 import { groupBy } from '../../system/group-by.js';
@@ -9,9 +8,7 @@ import type { SeriesRecord } from '../format/records.js';
 import type { Row } from '../format/rows.js';
 import { borrowRows } from '../recent/borrow.js';
 import type { LabelTest, Piece, Plan, Reading } from './plan.js';
-
-/** How long a query keeps its thread before other queries, and its own cancellation, get a turn. */
-const TURN_MILLIS = 20;
+import { turnTaker } from './turns.js';
 
 /** Whether each label set of a table passes. Of a key's several values one must match, and none may be excluded. */
 function passingSets({ samples, labels, strings }: Profile, tests: readonly LabelTest[]): boolean[] {
@@ -71,8 +68,8 @@ export function borrowForScan(
 
 /**
  * Calls `visit` with rows that add up to each piece, less the samples that the selector leaves out. It
- * takes one object at a time, the newest first, since those are the soonest to be compacted away.
- * What it cannot read goes to `gaps`.
+ * takes one table at a time: those in memory, and then the newest object's first, since those are the soonest to be
+ * compacted away. What it cannot read goes to `gaps`.
  */
 export async function scanRows(
   { objects, symbols, gaps, signal }: Reading,
@@ -80,24 +77,17 @@ export async function scanRows(
   { keepLabels, held }: { keepLabels: boolean; held: HeldRows },
   visit: (row: Row, piece: Piece) => void,
 ): Promise<void> {
-  let turnStart = performance.now();
-  const isTurnOver = (): boolean => performance.now() - turnStart >= TURN_MILLIS;
-  const giveWay = async (): Promise<void> => {
-    await setImmediate();
-    signal?.throwIfAborted();
-    turnStart = performance.now();
-  };
+  const takeTurns = turnTaker(signal);
   const filterFor = (series: SeriesRecord): ((row: Row) => Row) =>
     labelFilter(sampleTests.get(series) ?? [], 2 * series.sampleTypes.length);
-  for (const [series, ofSeries] of groupBy(
-    pieces.filter(({ block }) => held.has(block)),
-    ({ block }) => block.series,
-  )) {
-    const filter = filterFor(series);
-    for (const piece of ofSeries) {
-      const row = held.rowOf(piece.block, 'rows');
-      if (row) visit(filter(row), piece);
-      if (row && isTurnOver()) await giveWay();
+  const inMemory = pieces.filter(({ block }) => held.tableOf(block));
+  for (const ofTable of groupBy(inMemory, ({ block }) => held.tableOf(block)).values()) {
+    for (const [series, ofSeries] of groupBy(ofTable, ({ block }) => block.series)) {
+      const filter = filterFor(series);
+      for (const piece of ofSeries) {
+        visit(filter(held.rowOf(piece.block, 'rows')), piece);
+        await takeTurns();
+      }
     }
   }
   const partsOf = ({ block, positions }: Piece): ['sum' | 'rows', ...PartName[]] => {
@@ -126,7 +116,7 @@ export async function scanRows(
         const positions = piece.positions ?? Array(name === 'sum' ? 1 : block.count).keys();
         for (const position of positions) visit(filter(rowAt(position)), piece);
       }
-      if (isTurnOver()) await giveWay();
+      await takeTurns();
     }
   }
 }

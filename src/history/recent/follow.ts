@@ -56,7 +56,7 @@ async function admitLog(
     try {
       const rowAt = await reader.rows(block, 'rows', true, decoder);
       const sentAt = entry.cumulative && (await reader.rows(block, 'sent', true, decoder));
-      const admitted = recent.admit(block.series, (sentAt || rowAt)(0));
+      const admitted = recent.admit(block.series, entry.facts, (sentAt || rowAt)(0));
       if (admitted) recent.keep(block, entry, admitted, sentAt ? admitted.table.number(rowAt(0)) : undefined);
     } catch (error) {
       // Whoever needs the block finds this out, and reports it.

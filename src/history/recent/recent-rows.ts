@@ -1,7 +1,7 @@
 import { HOUR, MINUTE } from '../../text/duration.js';
 import type { Block } from '../format/block-reader.js';
 import { blockName } from '../format/block-reader.js';
-import type { Entry, SeriesRecord } from '../format/records.js';
+import type { Entry, Facts, SeriesRecord } from '../format/records.js';
 import { seriesIdentity, streamOf } from '../format/records.js';
 import type { NumberedRow, Row } from '../format/rows.js';
 import type { Lending, Loan } from './table.js';
@@ -10,6 +10,8 @@ import { RecentTable } from './table.js';
 /** A table is followed by a new one after this long, or past this share of the budget, so that old builds' stacks go. */
 const MAX_TABLE_AGE = HOUR;
 const MAX_TABLE_SHARE = 1 / 2;
+/** A new build shares no stack with the old, so past this share it starts a new table too, and the old one is sealed. */
+const NEW_BUILD_SHARE = 1 / 32;
 /** A table with no rows waits this long for its stream's next upload. */
 const IDLE_MILLIS = 15 * MINUTE;
 /** Past this share of the budget, compaction is asked to come early, if that would free the second share for good. */
@@ -50,22 +52,34 @@ export class RecentRows {
   }
 
   /** Interns an upload. Once the budget is spent it returns nothing, unless the caller cannot do without the row. */
-  admit(series: SeriesRecord, row: Row, isNeeded = false): Admitted | undefined {
+  admit(series: SeriesRecord, { program }: Facts, row: Row, isNeeded = false): Admitted | undefined {
     const rowWords = 2 * series.sampleTypes.length;
     if (this.isFull && !isNeeded) return undefined;
     const stream = streamOf(series);
     const tables = this.tables.get(stream) ?? [];
     let [table] = tables;
-    const isWorn =
-      table &&
-      (table.lastingBytes > MAX_TABLE_SHARE * this.budget || Date.now() - table.createdAt > MAX_TABLE_AGE);
-    if (!table || isWorn || this.isFull) {
+    if (!table || this.isWorn(tables, program) || this.isFull) {
       table = new RecentTable(rowWords);
       if (this.isFull) return { table, row: table.number(row) };
       this.tables.set(stream, [table, ...tables]);
       this.used += table.bytes;
     }
+    table.programs.add(program);
     return { stream, table, row: this.measured(table, () => table.number(row)) };
+  }
+
+  /** Whether a stream's newest table should be followed by another, for an upload of `program`. */
+  private isWorn(tables: readonly RecentTable[], program: string | undefined): boolean {
+    const [{ isSealed, lastingBytes, createdAt }] = tables;
+    const share = tables.some(({ programs }) => programs.has(program)) ? MAX_TABLE_SHARE : NEW_BUILD_SHARE;
+    return isSealed || lastingBytes > share * this.budget || Date.now() - createdAt > MAX_TABLE_AGE;
+  }
+
+  /** Seals the tables that others have followed, except those of uploads that are still to be kept. */
+  sealFollowed(unsettled: readonly (Admitted | undefined)[]): void {
+    const inUse = new Set(unsettled.map((admitted) => admitted?.table));
+    for (const [, ...followed] of this.tables.values())
+      for (const table of followed) if (!inUse.has(table)) this.measured(table, () => table.seal());
   }
 
   /** A series' last cumulative profile in the numbering of `into`, if it is held. */

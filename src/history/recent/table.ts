@@ -6,6 +6,7 @@ import { joinFields, splitFields } from '../format/fields.js';
 import type { Entry } from '../format/records.js';
 import type { NumberedRow, Row } from '../format/rows.js';
 import { NO_BYTES, numberLabelSets, packRow, sumOfRows, unpackRow, withTables } from '../format/rows.js';
+import { decodeSymbols, encodeSymbols } from '../format/symbols.js';
 
 /** So many rows in a row are also kept added up. */
 const RUN_ROWS = 128;
@@ -22,7 +23,8 @@ export interface Lending {
 
 /** Some of a table's rows, for another thread. */
 export interface Loan {
-  readonly symbols: Profile;
+  /** A sealed table's are encoded as a segment's are. */
+  readonly symbols: Profile | Uint8Array;
   readonly labelSets?: Profile;
   /** For each row, the blocks that it is the sum of. */
   readonly names: readonly (readonly string[])[];
@@ -39,7 +41,12 @@ interface Run {
 export class RecentTable {
   readonly createdAt = Date.now();
   usedAt = Date.now();
-  private readonly stacks = new Renumbering(false);
+  /** The main programs of its uploads. */
+  readonly programs = new Set<string | undefined>();
+  private stacks: Renumbering | Uint8Array = new Renumbering(false);
+  private stackCount = 0;
+  /** After a deploy, each process that goes on moves its baseline out of the sealed table. */
+  private unsealed: WeakRef<Profile> | undefined;
   private readonly labelSets = numberLabelSets();
   private readonly rows = new Map<string, { readonly fields: Uint8Array; readonly run: Run }>();
   /** By series, the last cumulative profile as it was sent. It outlasts its log, for the next delta. */
@@ -56,24 +63,41 @@ export class RecentTable {
 
   /** What compaction does not free. */
   get lastingBytes(): number {
-    return this.stacks.bytes + this.labelSets.bytes + this.baselineBytes;
+    const { stacks } = this;
+    return (
+      (stacks instanceof Renumbering ? stacks.bytes : stacks.length) +
+      this.labelSets.bytes +
+      this.baselineBytes
+    );
   }
 
   get isEmpty(): boolean {
     return this.rows.size === 0;
   }
 
+  get isSealed(): boolean {
+    return this.stacks instanceof Uint8Array;
+  }
+
   /** The result shares nothing with `row`, which may be a decoder's. */
   number({ symbols, samples, words, labels }: Row): NumberedRow {
+    const { stacks } = this;
+    if (!(stacks instanceof Renumbering)) throw new Error('a sealed table takes no more rows');
     this.usedAt = Date.now();
     const numbered = {
-      samples: this.stacks.renumber(symbols, samples),
+      samples: stacks.renumber(symbols, samples),
       words: words.slice(0, samples.length * this.rowWords),
       sets: labels && this.labelSets.renumber(labels.table, labels.sets),
     };
-    this.stacks.rest();
+    this.stackCount = stacks.count;
+    stacks.rest();
     this.labelSets.rest();
     return numbered;
+  }
+
+  /** Gives up numbering more rows, for a fraction of the memory. */
+  seal(): void {
+    if (this.stacks instanceof Renumbering) this.stacks = encodeSymbols(this.stacks.table()).slice();
   }
 
   keep(name: string, counted: NumberedRow, sent?: NumberedRow): void {
@@ -84,7 +108,7 @@ export class RecentTable {
     if (run.names.push(name) < RUN_ROWS) return;
     this.run = { names: [] };
     const rows = run.names.map((own) => splitFields(this.rows.get(own)?.fields as Uint8Array)[0]);
-    run.sum = sumOfRows(rows, new RowSum(this.rowWords), this.rowWords, this.stacks.count)?.slice();
+    run.sum = sumOfRows(rows, new RowSum(this.rowWords), this.rowWords, this.stackCount)?.slice();
     this.rowBytes += run.sum?.length ?? 0;
   }
 
@@ -109,12 +133,16 @@ export class RecentTable {
     const known = this.baselines.get(series);
     if (known?.id !== id) return undefined;
     const [row, sets] = splitFields(known.fields);
-    return unpackRow([row, sets], this.rowWords, this.stacks.count);
+    return unpackRow([row, sets], this.rowWords, this.stackCount);
   }
 
   /** For a row that moves to the table that follows this one. */
   withTables(row: NumberedRow): Row {
-    return withTables(row, this.stacks.table(), this.labelSets.table());
+    const { stacks } = this;
+    const symbols =
+      stacks instanceof Renumbering ? stacks.table() : (this.unsealed?.deref() ?? decodeSymbols(stacks));
+    if (this.isSealed) this.unsealed = new WeakRef(symbols);
+    return withTables(row, symbols, this.labelSets.table());
   }
 
   /** Returns nothing if it has none of the wanted rows. */
@@ -142,7 +170,8 @@ export class RecentTable {
       }
     }
     const labelSets = withLabels ? this.labelSets.table() : undefined;
-    return { symbols: this.stacks.table(), labelSets, names, fields: joinFields(fields) };
+    const symbols = this.stacks instanceof Renumbering ? this.stacks.table() : this.stacks;
+    return { symbols, labelSets, names, fields: joinFields(fields) };
   }
 
   private pack(rows: readonly NumberedRow[]): Uint8Array {

@@ -16,7 +16,7 @@ import { blocksOfObjects } from '../catalog/lookups.js';
 import type { Catalog, ObjectRow, Tables } from '../catalog/schema.js';
 import { pruneLosses } from '../damage/losses.js';
 import type { HeldRows } from '../format/block-reader.js';
-import { type Block, BlockReader, NONE_HELD, type ObjectPlace } from '../format/block-reader.js';
+import { type Block, BlockReader, type ObjectPlace } from '../format/block-reader.js';
 import {
   isLog,
   newKey,
@@ -206,14 +206,11 @@ export class Upkeep {
       );
       if (blocks.length === 0) continue;
       until ??= performance.now() + STEP_MILLIS;
-      const some = blocks.slice(
-        0,
-        Math.min(BLOCKS_AT_ONCE, countWithin(blocks, NONE_HELD, retentionBytes / 4)),
-      );
+      const some = blocks.slice(0, Math.min(BLOCKS_AT_ONCE, countWithin(blocks, retentionBytes / 4)));
       const held = await borrowRows(this.lender, some, { withLabels: true, withSent: true, maySum: false });
       // A segment replaces all that its logs have of its stream.
       const logs = new Set(
-        some.slice(0, countWithin(some, held, LOG_BYTES_AT_ONCE)).map(({ object }) => object.key),
+        some.slice(0, countWithin(some, LOG_BYTES_AT_ONCE, held)).map(({ object }) => object.key),
       );
       await this.replace(
         blocks.filter(({ object }) => logs.has(object.key)),

@@ -24,6 +24,7 @@ interface Waiting extends Pending {
 /** Decodes each upload, once, and stores it. Those that arrive during one write share the next. */
 export class Appender {
   private readonly queue: Waiting[] = [];
+  private batch: readonly Waiting[] = [];
   private isWriting = false;
   private lastArrival = 0;
 
@@ -33,11 +34,17 @@ export class Appender {
     private readonly gatherMillis = 0,
   ) {}
 
+  /** The rows of the uploads that are not yet stored. */
+  get unsettled(): Pending['admitted'][] {
+    return [...this.batch, ...this.queue].map(({ admitted }) => admitted);
+  }
+
   /** Settles once the profile is durable and can be queried. */
   async append(arrival: Arrival): Promise<Stored> {
     const { profile: decoded, ...inspection } = inspectUpload(arrival);
     const profile = toNewProfile(arrival, inspection);
-    const admitted = decoded && this.recent.admit(profile.series, rowOf(decoded), profile.isCumulative);
+    const admitted =
+      decoded && this.recent.admit(profile.series, profile.facts, rowOf(decoded), profile.isCumulative);
     this.lastArrival = performance.now();
     const outcome = await new Promise<Outcome>((resolve, reject) => {
       this.queue.push({ profile, admitted, resolve, reject });
@@ -54,11 +61,13 @@ export class Appender {
       await setImmediate();
       const startedAt = performance.now();
       const batch = this.queue.splice(0, this.roomInLog()).sort((a, b) => a.profile.time - b.profile.time);
+      this.batch = batch;
       try {
         for (const [at, outcome] of (await this.writer.write(batch)).entries()) batch[at].resolve(outcome);
       } catch (error) {
         for (const { reject } of batch) reject(error);
       }
+      this.batch = [];
       // A lone sender never waits.
       if (this.gatherMillis > 0 && (batch.length > 1 || this.queue.length > 0)) await this.gather(startedAt);
     }

@@ -116,7 +116,6 @@ export class LogWriter {
         if (error instanceof BucketFullError) await this.objects.delete(log.key);
         throw error;
       });
-      this.recent.noteLog(log.key);
       const placed = new Map(log.blocks.map((block) => [block.entries, { ...block, object: log }]));
       for (const { block, entry, admitted, increase } of isAdded ? prepared : [])
         if (admitted) this.recent.keep(placed.get(block.entries) as Block, entry, admitted, increase);

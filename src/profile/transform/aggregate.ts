@@ -26,6 +26,24 @@ export function detailAt(granularity: Granularity, inlines = true): Detail {
   };
 }
 
+/** The granularities at which the stacks of different builds can be equal. */
+export type CoarseGranularity = Extract<Granularity, 'filefunctions' | 'lines'>;
+
+/** As `aggregateProfile`, and also erases what else tells one build from another. Mappings keep their files' names. */
+export function withoutBuild(profile: Profile, granularity: CoarseGranularity): Profile {
+  const erased = aggregateProfile(profile, detailAt(granularity));
+  const { name, startLine } = erased.functions;
+  return {
+    ...erased,
+    mappings: erased.mappings.map((own) => ({ ...own, start: 0n, limit: 0n, offset: 0n, buildId: 0 })),
+    functions: {
+      ...erased.functions,
+      // Functions without names are told apart by where they start.
+      startLine: granularity === 'lines' ? startLine : startLine.map((line, at) => (name[at] ? 0n : line)),
+    },
+  };
+}
+
 /** Erases the detail that is not wanted. Frames that become equal are joined by the next merge. */
 export function aggregateProfile(profile: Profile, keep: Detail): Profile {
   const { lineStart } = profile.locations;

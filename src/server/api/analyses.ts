@@ -4,10 +4,10 @@ import { LEAKS_RANGE } from '../../history/observations.js';
 import { labelsMatcher } from '../../history/selector.js';
 import { InputError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
-import { DIAGNOSIS_RANGE, diagnoseHistory, findLeaks } from '../findings/diagnosis.js';
+import { DIAGNOSIS_RANGE, diagnoseHistory } from '../findings/diagnosis.js';
 import { asFinding, withEvents } from '../findings/events.js';
 import { listFindings } from '../findings/store.js';
-import { adviceTask, goroutinesTask } from '../findings/tasks.js';
+import { adviceTask, goroutinesTask, leaksTask } from '../findings/tasks.js';
 import type { Handlers } from './answer.js';
 import { explainEmpty } from './emptiness.js';
 import { mergeSlice } from './slices.js';
@@ -26,8 +26,12 @@ export const ANALYSES = {
     };
   },
 
-  'GET /api/v1/leaks': (parameters, context) =>
-    findLeaks(mergeSlice({ ...parameters, kind: 'heap' }, Date.now(), LEAKS_RANGE), context),
+  'GET /api/v1/leaks': (parameters, { history, signal }) =>
+    history.reportOnSnapshots(
+      mergeSlice({ ...parameters, kind: 'heap' }, Date.now(), LEAKS_RANGE),
+      leaksTask,
+      signal,
+    ),
 
   async 'GET /api/v1/why'(parameters, context) {
     const now = Date.now();

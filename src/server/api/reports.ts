@@ -36,6 +36,11 @@ function checkPatterns(slices: readonly MergeQuery[], filters: Filters): void {
   checkRegexSizes([...ofSelectors, ...filterPatterns(filters)]);
 }
 
+function granularityFor({ name, parameters: { granularity } }: ReportRequest): MergeQuery['granularity'] {
+  if (granularity === 'addresses') return undefined;
+  return name === 'lines' || granularity === 'lines' ? 'lines' : 'filefunctions';
+}
+
 function report<Name extends ReportName>(name: Name) {
   return async (
     parameters: CheckedParameters<`GET /api/v1/${Name}`>,
@@ -47,7 +52,8 @@ function report<Name extends ReportName>(name: Name) {
     const slices = request.name === 'diff' ? [head, baseOf(request.parameters, head, now)] : [head];
     checkPatterns(slices, request.parameters);
     const dropLabels = name !== 'tags' && !filtersByLabel(request.parameters);
-    const queries = slices.map((slice) => ({ ...slice, dropLabels }));
+    const granularity = granularityFor(request);
+    const queries = slices.map((slice) => ({ ...slice, dropLabels, granularity }));
     const { json, emptyAt } = await context.history.report(
       queries,
       reportTask,

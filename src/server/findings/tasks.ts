@@ -16,7 +16,7 @@ import type { TraceReport } from '../../analysis/trace/model.js';
 import { observeReport } from '../../analysis/trace/report.js';
 import { diagnose } from '../../analysis/why/diagnose.js';
 import type { Diagnosis } from '../../analysis/why/observed.js';
-import type { ReportTask, Slice } from '../../history/history.js';
+import type { ReportTask, Slice, SnapshotsTask } from '../../history/history.js';
 import { decodeProfile } from '../../profile/pprof/decode.js';
 import { findColumn } from '../../reports/view.js';
 import { defineTask } from '../../system/threads.js';
@@ -59,11 +59,11 @@ export const goroutinesTask: ReportTask<undefined, Pick<GoroutineReport, 'total'
     return report && { total: report.total, groups: report.groups.slice(0, MAX_GROUPS) };
   });
 
-export const leaksTask = defineTask(
+export const leaksTask: SnapshotsTask<LeakReport> = defineTask(
   import.meta.url,
-  function leaks(snapshots: readonly { process: string; time: number; bytes: Uint8Array }[]): LeakReport {
+  async function leaks(snapshots) {
     const finder = new LeakFinder();
-    for (const { process, time, bytes } of snapshots) finder.add(process, decodeProfile(bytes), time);
+    for await (const snapshot of snapshots) finder.addRow(snapshot.process, snapshot, snapshot.time);
     return finder.report();
   },
 );

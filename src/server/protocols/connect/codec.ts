@@ -97,7 +97,7 @@ export function encodeMessage(name: MessageName, encoding: Encoding, fields: obj
   return encoding === 'proto' ? toBinary(schema, message) : Buffer.from(toJsonString(schema, message));
 }
 
-/** A message of our own making, which is already in the binary form, in the form asked for. */
-export function transcode(name: MessageName, encoding: Encoding, binary: Uint8Array): Uint8Array {
-  return encoding === 'proto' ? binary : encodeMessage(name, encoding, fromBinary(schemaOf(name), binary));
+/** A message of our own making, from its binary form. */
+export function toJsonForm(name: MessageName, binary: Uint8Array): Uint8Array {
+  return encodeMessage(name, 'json', fromBinary(schemaOf(name), binary));
 }

@@ -90,9 +90,6 @@ export const MESSAGES = {
     pprof: [5, 'Pprof'],
   },
   Pprof: inOrder({ profile: 'Profile' }),
-  // The same on the wire, for a profile that is already encoded.
-  EncodedMergeResponse: { pprof: [5, 'EncodedPprof'] },
-  EncodedPprof: inOrder({ profile: 'bytes' }),
   // Only a diff has ticks.
   FlameGraph: inOrder({
     names: 'string[]',

@@ -3,6 +3,7 @@ import type { MergedSlice, Timeline } from '../../../history/history.js';
 import { compactProfile } from '../../../profile/merge/merge.js';
 import type { Profile, ValueType } from '../../../profile/model.js';
 import { encodeUncompressed } from '../../../profile/pprof/encode.js';
+import { WireWriter } from '../../../profile/pprof/wire-writer.js';
 import { buildProfile } from '../../../profile/samples.js';
 import { withSampleTypes } from '../../../profile/transform/scale.js';
 import { graphToDot } from '../../../reports/drawing/dot.js';
@@ -13,7 +14,7 @@ import { makeView } from '../../../reports/view.js';
 import { defineTask } from '../../../system/threads.js';
 import { InputError } from '../../../text/errors.js';
 import type { Encoding } from '../connect/schema.js';
-import { toFlamebearer, toFlameGraph, toTree } from './flame.js';
+import { encodeFlameGraph, toFlamebearer, toTree } from './flame.js';
 import { ourLabelName } from './selection.js';
 import { type StackSelector, selectStacks } from './stack-selector.js';
 
@@ -68,28 +69,36 @@ function dotOf(merged: Merged<unknown>): string {
   return graphToDot(view, buildGraph(view, { ...USUAL_TRIMMING, nodeCount, order: 'interest' }));
 }
 
+/** The fields of a MergeResponse, in schema.ts. */
+const [FLAME_GRAPH, TREE, DOT, PPROF] = [1, 2, 3, 5];
+
+/** Written directly, since the protobuf library takes longer over a flame graph than adding it up does. */
+function encodeMerge(merged: Merged<unknown>, format: MergeFormat): Uint8Array {
+  const field = (number: number, content: Uint8Array): Uint8Array => {
+    const writer = new WireWriter(content.length + 32);
+    writer.delimited(number, content);
+    return writer.finish();
+  };
+  if (format === 'pprof' || format === 'bare pprof') {
+    const profile = encodeUncompressed(compactProfile(profilesOf(merged)[0]));
+    return format === 'pprof' ? field(PPROF, field(1, profile)) : profile;
+  }
+  if (merged.merges.length === 1 && !merged.merges[0]) return new Uint8Array();
+  if (format === 'dot') return field(DOT, Buffer.from(dotOf(merged)));
+  const flame = flameOf(merged);
+  return format === 'tree' ? field(TREE, toTree(flame)) : field(FLAME_GRAPH, encodeFlameGraph(flame));
+}
+
 export const mergeAnswerTask = defineTask(
   import.meta.url,
   async function mergeAnswer(
     merged: Merged<{ format: MergeFormat; encoding: Encoding }>,
   ): Promise<Uint8Array> {
-    const { encodeMessage, transcode } = await import('../connect/codec.js');
     const { format, encoding } = merged.input;
-    if (format === 'pprof' || format === 'bare pprof') {
-      const profile = encodeUncompressed(compactProfile(profilesOf(merged)[0]));
-      if (format === 'bare pprof') return transcode('Profile', encoding, profile);
-      return transcode(
-        'MergeResponse',
-        encoding,
-        encodeMessage('EncodedMergeResponse', 'proto', { pprof: { profile } }),
-      );
-    }
-    const answer = (fields: object): Uint8Array => encodeMessage('MergeResponse', encoding, fields);
-    if (merged.merges.length === 1 && !merged.merges[0]) return answer({});
-    if (format === 'dot') return answer({ dot: dotOf(merged) });
-    return answer(
-      format === 'tree' ? { tree: toTree(flameOf(merged)) } : { flamegraph: toFlameGraph(flameOf(merged)) },
-    );
+    const binary = encodeMerge(merged, format);
+    if (encoding === 'proto') return binary;
+    const { toJsonForm } = await import('../connect/codec.js');
+    return toJsonForm(format === 'bare pprof' ? 'Profile' : 'MergeResponse', binary);
   },
 );
 

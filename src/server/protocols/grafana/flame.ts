@@ -1,10 +1,11 @@
 // A call tree in Pyroscope's three forms.
 import type { ValueType } from '../../../profile/model.js';
+import { WireWriter } from '../../../profile/pprof/wire-writer.js';
 import type { Flame } from '../../../reports/flame.js';
 
 const COUNTED_TYPES = ['inuse_objects', 'alloc_objects', 'goroutine', 'samples'];
 
-export interface FlameGraph {
+interface FlameGraph {
   readonly names: readonly string[];
   /**
    * For each depth, four numbers a node: the gap after the level's previous node, total, self and name.
@@ -75,6 +76,21 @@ export function toFlameGraph(flame: Flame): FlameGraph {
   return { names, levels, maxSelf, ...totals };
 }
 
+/** The message FlameGraph of schema.ts. */
+export function encodeFlameGraph(flame: Flame): Uint8Array {
+  const { names, levels, total, maxSelf, leftTicks = 0n, rightTicks = 0n } = toFlameGraph(flame);
+  const writer = new WireWriter();
+  for (const name of names) writer.delimited(1, Buffer.from(name));
+  for (const { values } of levels) {
+    const [level, packed] = [writer.open(2), writer.open(1)];
+    for (const value of values) writer.int64(value);
+    writer.close(packed);
+    writer.close(level);
+  }
+  for (const [at, value] of [total, maxSelf, leftTicks, rightTicks].entries()) writer.bigint(3 + at, value);
+  return writer.finish();
+}
+
 /** The JSON of `/pyroscope/render`, which counts CPU time as samples of a nanosecond each. */
 export function toFlamebearer(flame: Flame, { type, unit }: ValueType): object {
   const { names, levels, total, maxSelf, leftTicks, rightTicks } = toFlameGraph(flame);
@@ -98,13 +114,6 @@ export function toFlamebearer(flame: Flame, { type, unit }: ValueType): object {
   };
 }
 
-function varint(value: bigint | number): Uint8Array {
-  const bytes: number[] = [];
-  let rest = BigInt.asUintN(64, BigInt(value));
-  for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
-  return Uint8Array.of(...bytes, Number(rest));
-}
-
 /** Depth first, each node is its name's length, its name, its self and its number of children. The root has no name. */
 export function toTree(flame: Flame): Uint8Array {
   const names = [...flame.names];
@@ -116,10 +125,13 @@ export function toTree(flame: Flame): Uint8Array {
     nodes.push(path[depth]);
   });
   const encoded = names.map((name) => Buffer.from(name));
-  return Buffer.concat(
-    nodes.flatMap(({ name, self, children }, at) => {
-      const bytes = at === 0 ? Buffer.of() : encoded[name];
-      return [varint(bytes.length), bytes, varint(self), varint(children)];
-    }),
-  );
+  const writer = new WireWriter();
+  nodes.forEach(({ name, self, children }, at) => {
+    const bytes = at === 0 ? Buffer.of() : encoded[name];
+    writer.varint(bytes.length);
+    writer.raw(bytes);
+    writer.int64(self);
+    writer.varint(children);
+  });
+  return writer.finish();
 }

@@ -36,7 +36,7 @@ async function answerMerge(
   { history, encoding, signal }: Call,
 ): Promise<Uint8Array> {
   if (!format) throw unsupported('this format; ask for a flame graph, a tree, DOT or pprof');
-  const { queries, shape } = await planMerges(history, requests, signal);
+  const { queries, shape } = await planMerges(history, requests, format, signal);
   return history.report(queries, mergeAnswerTask, { ...shape, format, encoding }, signal);
 }
 

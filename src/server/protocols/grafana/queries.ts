@@ -3,11 +3,13 @@ import type { History, Matcher, MergeQuery, Timeline } from '../../../history/hi
 import { InputError } from '../../../text/errors.js';
 import { excerpt } from '../../../text/printable.js';
 import { unsupported } from '../connect/service.js';
-import type { MergeShape } from './answers.js';
+import type { MergeFormat, MergeShape } from './answers.js';
 import { ourLabelName, resolve, type Selection } from './selection.js';
 import type { StackSelector } from './stack-selector.js';
 
 export const AVERAGE = 1;
+/** These show only the names of functions. */
+const TREES = ['flamegraph', 'tree', 'json'];
 
 interface StacksRequest extends Selection {
   readonly stackTraceSelector?: { callSite: { name: string }[]; goPgo?: StackSelector['goPgo'] };
@@ -45,10 +47,12 @@ function anyOf(name: string, ids: readonly string[] = []): Matcher[] {
 export async function planMerges(
   history: History,
   requests: readonly MergeRequest[],
+  format: MergeFormat | 'json',
   signal: AbortSignal,
 ): Promise<{ queries: MergeQuery[]; shape: MergeShape }> {
   if (requests.some(({ profileTypeID }) => profileTypeID !== requests[0].profileTypeID))
     throw new InputError('the two sides of a diff must have the same profile type');
+  const granularity = TREES.includes(format) ? ('filefunctions' as const) : undefined;
   const sides = await Promise.all(
     requests.map(async (request) => {
       if (request.profileIdSelector?.length) throw unsupported('profile_id_selector');
@@ -57,9 +61,10 @@ export async function planMerges(
         ...anyOf('trace_id', request.traceIdSelector),
       ];
       const { slice, sampleType } = await resolve(history, request, signal);
+      const selector = [...slice.selector, ...ofSamples];
       return {
         sampleType,
-        query: { ...slice, selector: [...slice.selector, ...ofSamples], dropLabels: true },
+        query: { ...slice, selector, dropLabels: true, granularity, sampleType: sampleType.type },
       };
     }),
   );

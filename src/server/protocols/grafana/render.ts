@@ -94,7 +94,7 @@ export function addRenderRoutes(server: FastifyInstance, settings: ProtocolSetti
     const format = given.get('format') || 'json';
     if (format !== 'json' && format !== 'dot')
       throw new InputError(`there is no format "${excerpt(format)}"; ask for json or dot`);
-    const { queries, shape } = await planMerges(history, [asked], signal);
+    const { queries, shape } = await planMerges(history, [asked], format, signal);
     if (format === 'dot') {
       const dot = await history.report(queries, renderAnswerTask, { ...shape, format }, signal);
       return reply.type('text/plain; charset=utf-8').send(dot);
@@ -125,7 +125,7 @@ export function addRenderRoutes(server: FastifyInstance, settings: ProtocolSetti
     const sides = ['left', 'right'].map((side) =>
       readRequest(given, [`${side}Query`, `${side}From`, `${side}Until`], now),
     );
-    const { queries, shape } = await planMerges(history, sides, signal);
+    const { queries, shape } = await planMerges(history, sides, 'json', signal);
     return encode(
       await history.report(queries, renderAnswerTask, { ...shape, format: 'json' }, signal),
       request,
