@@ -44,8 +44,13 @@ export async function setUpServer(
 }> {
   const { http, metrics, onStop } = host;
   const history = await setUpHistory(host, storage.bucket, flags);
-  const { threads } = storage;
-  const onDamage = checkInBackground(host, { bucket: storage.bucket, threads }, history?.inspection);
+  const { threads, background } = storage;
+  background.spare = history?.spareThread;
+  const onDamage = checkInBackground(
+    host,
+    { bucket: storage.bucket, threads: background },
+    history?.inspection,
+  );
   const { compactMillis } = paceOf(storage.bucket, flags);
   if (history) {
     storage.reportWait({

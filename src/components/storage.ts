@@ -3,7 +3,7 @@ import type { Bucket } from '../bucket/bucket.js';
 import { openBucket } from '../bucket/open.js';
 import { openTopic } from '../bus/open.js';
 import type { Threads } from '../system/threads.js';
-import { openThreads } from '../system/threads.js';
+import { BackgroundThreads, openThreads } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { blame, InputError } from '../text/errors.js';
 import { Backlog } from '../worker/backlog.js';
@@ -27,6 +27,7 @@ export interface Storage {
   readonly bucket: Bucket;
   readonly announce: Announce;
   readonly threads: Threads;
+  readonly background: BackgroundThreads;
   readonly maxProfileBytes: number;
   /** Says that an app has uploads in the bucket, so that health follows how long they wait. */
   readonly onWaiting: (app: string) => void;
@@ -80,6 +81,7 @@ export async function openStorage(host: Process, flags: StorageFlags, given?: Bu
     bucket,
     announce: announcer(topic, log),
     threads,
+    background: new BackgroundThreads(threads),
     maxProfileBytes: flags.maxProfileSize,
     onWaiting: (app) => backlog.watch(app),
     hasBacklog: () => backlog.since !== undefined,

@@ -29,6 +29,7 @@ export async function setUpWorker(
   const hearsOfUploads = subscription.isShared || (!isAlone && Boolean(storage.bucket.isRemote));
   const worker = new PgoWorker({
     ...storage,
+    threads: storage.background,
     subscription,
     pruneRules,
     windowMillis: flags.pgoWindow,

@@ -2,6 +2,7 @@ import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { type Bucket, BucketFullError } from '../bucket/bucket.js';
 import type { Log } from '../system/log.js';
 import type { Call } from '../system/thread-calls.js';
+import type { SpareThread } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { messageOf, UnavailableError } from '../text/errors.js';
 import { CorruptCatalogError } from './catalog/errors.js';
@@ -24,6 +25,7 @@ export class Crew {
   private generation = 0;
   private isStopped = false;
   private isBehind = false;
+  private hasTask = false;
 
   constructor(
     private readonly bucket: Bucket,
@@ -117,6 +119,15 @@ export class Crew {
         }
       }
     };
+  }
+
+  /** The upkeep's thread takes one task at a time for others, once it has been started. */
+  runTask(call: Parameters<SpareThread>[0]): ReturnType<SpareThread> {
+    if (this.hasTask || !this.threads.upkeep) return undefined;
+    this.hasTask = true;
+    return this.threads.upkeep.call('runTask', call).finally(() => {
+      this.hasTask = false;
+    });
   }
 
   private async threadFor(role: Role): Promise<StoreThread> {

@@ -5,7 +5,7 @@ import type { Log } from '../system/log.js';
 import { sleep } from '../system/pacing.js';
 import type { Call } from '../system/thread-calls.js';
 import { forSending } from '../system/thread-calls.js';
-import type { Task } from '../system/threads.js';
+import type { SpareThread, Task } from '../system/threads.js';
 import { outputOf } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { UnavailableError } from '../text/errors.js';
@@ -55,6 +55,7 @@ export interface HistoryStore extends History {
   /** Checks and stores an upload. It settles once that is durable. */
   append(arrival: Arrival): Promise<Stored>;
   readonly debts: Debts;
+  readonly spareThread: SpareThread;
   /** Throws if the catalog cannot be used. */
   check(): Promise<void>;
   /** When the upload that has waited longest for compaction arrived. */
@@ -166,6 +167,7 @@ export async function openHistory(
       onUpload();
       return writer('append', { ...arrival, bytes: forSending(arrival.bytes) });
     },
+    spareThread: (call) => crew.runTask(call),
     debts: {
       apps: (before) => writer('owedApps', before),
       async handOver(app, { module, run }, before) {

@@ -2,6 +2,7 @@
 
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { type Fault, NewerFormatError } from '../bucket/damage.js';
+import { freeBuffersOnceIdle } from '../system/garbage.js';
 import { RecentCache } from '../system/recent.js';
 import { connect } from '../system/thread-calls.js';
 import runCall, { lowerThreadPriority, outputOf } from '../system/threads.js';
@@ -150,6 +151,7 @@ const methods = {
       (await owedApps(catalog, before)).includes(app) ? run() : { count: 0, warnings: [], suspects: [] },
     );
   },
+  runTask: runCall,
   withholdFromPgo: (app: string) => withUpkeepLock(() => upkeep.withholdFromPgo(app)),
   step: (logsBefore: number) =>
     withUpkeepLock(async () => ({ step: await upkeep.step(logsBefore), suspects: [...upkeep.damaged] })),
@@ -160,6 +162,7 @@ const methods = {
   async trim(): Promise<void> {
     await (await opening).trim(catalog);
     (await opening).holdReserve?.(true);
+    freeBuffersOnceIdle();
   },
   keysToCheck: () => keysToCheck({ catalog, objects }),
   async checkObject({

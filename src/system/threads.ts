@@ -15,14 +15,14 @@ export interface Threads {
   close(): Promise<void>;
 }
 
-interface Call {
+export interface Call {
   readonly module: string;
   readonly name: string;
   readonly input: unknown;
 }
 
 /** An error's class does not survive the copy between threads, so the ones that callers tell apart are named. */
-type Outcome = { output: unknown } | { refusal: string; isLimit: boolean };
+export type Outcome = { output: unknown } | { refusal: string; isLimit: boolean };
 
 /** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
 export const THREAD_LIMITS = { maxYoungGenerationSizeMb: 6 };
@@ -57,6 +57,28 @@ export default async function runCall({ module, name, input }: Call): Promise<Ou
 export function outputOf<Output>(outcome: Outcome): Output {
   if ('output' in outcome) return outcome.output as Output;
   throw new (outcome.isLimit ? LimitError : InputError)(outcome.refusal);
+}
+
+/** A thread that is there for other work. It returns nothing if it cannot take a task now. */
+export type SpareThread = (call: Call) => Promise<Outcome> | undefined;
+
+/** For work in the background. It prefers a spare thread, since each new one costs tens of megabytes. */
+export class BackgroundThreads implements Threads {
+  spare: SpareThread | undefined;
+
+  constructor(private readonly pool: Threads) {}
+
+  async run<Input, Output>(task: Task<Input, Output>, input: Input): Promise<Output> {
+    // The spare one may be stopped in the middle of a task.
+    const outcome = await this.spare?.({ module: task.module, name: task.run.name, input })?.catch(
+      () => undefined,
+    );
+    return outcome ? outputOf(outcome) : this.pool.run(task, input);
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
 }
 
 /** Gives this thread about a third of another's share of busy cores. Off Linux, a priority is the whole process's. */

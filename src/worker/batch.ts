@@ -23,7 +23,7 @@ import {
   removeUnusedParts,
   type StoredLedger,
 } from './sum/ledger.js';
-import { newestOf, type Pack } from './sum/pack.js';
+import type { Arrived } from './sum/pack.js';
 import { loadReceipts, type ReceiptCache } from './sum/receipts.js';
 import { isBehindWindow } from './sum/window.js';
 import { listWaiting } from './waiting.js';
@@ -82,10 +82,10 @@ export async function mergeBatch(
       isMerged,
     );
     if (taken.ids.length > 0 || isBehindWindow(stored.ledger, windowMillis)) {
-      await adoptEarlierWork(settings, app, stored, newestOf(taken.pack));
+      await adoptEarlierWork(settings, app, stored, taken.arrived.newest);
       // A parcel that is still to be read may hold uploads whose receipts are old.
       const mayForget = listed.length < MAX_LISTED && !waiting.slice(batch.length).some(isParcel);
-      stored = await commitPack(settings, app, stored, taken.pack, taken.ids, mayForget);
+      stored = await commitPack(settings, app, stored, taken.arrived, taken.ids, mayForget);
     }
   }
 
@@ -122,8 +122,8 @@ function takeBatch(waiting: readonly ObjectInfo[]): ObjectInfo[] {
 }
 
 interface Taken {
-  readonly pack: Pack;
-  /** Of the pack's uploads. */
+  readonly arrived: Arrived;
+  /** Of its uploads. */
   readonly ids: readonly string[];
   /** To delete once the pack is committed. */
   readonly objects: readonly StoredObject[];
@@ -151,10 +151,10 @@ async function takeIn(
       waiting.push({ bytes: object.bytes, arrivedAt: Math.min(Math.floor(object.lastModified), Date.now()) });
     }
   }
-  const { refusals, pack } = await threads.run(intakeTask, { waiting, totals, maxBytes });
+  const { refusals, arrived } = await threads.run(intakeTask, { waiting, totals, maxBytes });
   const wanted = [...ids];
   for (const [at, { reason, bytes }] of refusals) await setAside(settings, app, bytes, wanted[at], reason);
-  return { pack, ids: wanted.filter((_, at) => !refusals.has(at)), objects };
+  return { arrived, ids: wanted.filter((_, at) => !refusals.has(at)), objects };
 }
 
 async function setAside(
@@ -186,14 +186,14 @@ async function adoptEarlierWork(
   if (!bytes) return;
   const waiting = [{ bytes, arrivedAt: Math.max(now, ledger.newest) }];
   const { totals } = emptyLedger();
-  const { refusals, pack } = await threads.run(intakeTask, { waiting, totals, ...UNLIMITED });
+  const { refusals, arrived } = await threads.run(intakeTask, { waiting, totals, ...UNLIMITED });
   const reason = refusals.get(0)?.reason;
   if (reason !== undefined) {
     if (!foreign) throw new Error(`the stored sum cannot be read: ${reason}`);
     await setAside(settings, app, bytes, `default.pgo-${Date.now()}`, reason);
     return void (await bucket.delete(foreign.key, foreign.version));
   }
-  await commitPack(settings, app, { ...stored, ledger: { ...ledger, sum: undefined } }, pack);
+  await commitPack(settings, app, { ...stored, ledger: { ...ledger, sum: undefined } }, arrived);
   // The batch starts again, as it was checked against totals that have just changed.
   throw new LostRace();
 }

@@ -19,6 +19,8 @@ import type { LocalWorker } from './worker.js';
 const PROMPT_MILLIS = SECOND;
 /** A download must be able to wait for all that its app is owed. */
 const MAX_OWED = 4000;
+/** How long a round of compaction waits for a worker in this process to merge an app's uploads. */
+const MERGE_MILLIS = 5 * SECOND;
 const UNPACKED_AT_ONCE = 200;
 const MAX_APPS_FOLLOWED = 10_000;
 
@@ -71,7 +73,9 @@ export class Courier {
       const seen = this.seen.get(app);
       if (seen) seen.count = 0;
       onWaiting(app);
-      if (worker) worker.hurry(app);
+      const merged = worker?.hurry(app);
+      // One after the other, merging and compaction use the same memory.
+      if (merged) await withTimeLimit(before === undefined ? 0 : MERGE_MILLIS, merged).catch(() => {});
       else if (await this.hasWorker(true)) announce('profile.wanted', { app });
       else await this.stageParcels(app);
       return handed.warnings;

@@ -43,13 +43,13 @@ export function openParcel({
 }
 
 /** One upload of a pack as gzipped pprof. */
-export const profileOf = ({ symbols }: Pack, upload: PackedUpload): Uint8Array =>
+export const profileOf = (symbols: Pack['symbols'], upload: PackedUpload): Uint8Array =>
   encodeProfile(compactProfile(sumOf({ symbols, uploads: [upload] })), 1);
 
 export const unpackSomeTask = defineTask(
   import.meta.url,
   function unpackSome(input: { pack: Uint8Array; from: number; to: number }): Uint8Array[] {
     const pack = decodePack(input.pack);
-    return pack.uploads.slice(input.from, input.to).map((upload) => profileOf(pack, upload));
+    return pack.uploads.slice(input.from, input.to).map((upload) => profileOf(pack.symbols, upload));
   },
 );

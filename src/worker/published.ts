@@ -41,7 +41,7 @@ async function awaitFreshUploads(
 ): Promise<boolean> {
   const newest = (await listWaiting(bucket, app, MAX_LOOKED_AT)).at(-1);
   if (!newest) return false;
-  worker?.hurry(app);
+  void worker?.hurry(app);
   const deadline = Math.min(Date.now(), newest.lastModified) + MERGE_WAIT_MILLIS;
   while (Date.now() < deadline) {
     await sleep(bucket.isRemote ? 4 * POLL_MILLIS : POLL_MILLIS);

@@ -50,6 +50,8 @@ interface AppState extends AppMemory {
   announced: number;
   /** Aborted to end the rest that follows a batch. */
   resting?: AbortController;
+  /** To call once the next batch has been tried. */
+  readonly afterBatch: (() => void)[];
   failures: number;
   lostRaces: number;
   visitedAt: number;
@@ -100,11 +102,14 @@ export class PgoWorker {
     return state?.failures === 0 ? state.announced : 0;
   }
 
-  /** Has an app's next batch start without the usual rest, as someone is waiting for it. */
-  hurry(app: string): void {
+  /** Has an app's next batch start without the usual rest, as someone is waiting for it. Settles after that batch. */
+  async hurry(app: string): Promise<void> {
     const state = this.stateOf(app);
+    const isNextSoon = state.failures === 0 && !this.stopping.signal.aborted;
+    const tried = isNextSoon && new Promise<void>((resolve) => state.afterBatch.push(resolve));
     this.want(app);
-    if (state.failures === 0) state.resting?.abort();
+    if (isNextSoon) state.resting?.abort();
+    await tried;
   }
 
   /** Throws while any app's batches keep failing. */
@@ -123,7 +128,7 @@ export class PgoWorker {
       this.want(event.payload.app);
     } else if (event.type === 'profile.wanted') {
       this.stateOf(event.payload.app).publication = undefined;
-      this.hurry(event.payload.app);
+      void this.hurry(event.payload.app);
     } else if (event.type === 'profile.deleted') {
       const state = this.stateOf(event.payload.app);
       // A sender's clock may be ahead, and an old event may come after a new one.
@@ -186,6 +191,7 @@ export class PgoWorker {
         isWanted: false,
         isRunning: false,
         announced: 0,
+        afterBatch: [],
         failures: 0,
         lostRaces: 0,
         visitedAt: 0,
@@ -216,7 +222,9 @@ export class PgoWorker {
         await new Promise<void>((resolve) => this.waitingForTurn.push(resolve));
       isLast = signal.aborted;
       state.resting = new AbortController();
+      const waiting = state.afterBatch.splice(0);
       const rest = await this.runBatch(app, state);
+      for (const resolve of waiting) resolve();
       this.turnsTaken--;
       this.waitingForTurn.shift()?.();
       if (!signal.aborted) await sleep(rest, state.resting.signal);

@@ -102,11 +102,11 @@ it.each([false, true])('merges random profiles alike, with dropLabels %s', (drop
 it('finds all of a profile that it has seen, as its tables grow from one memory into the next', () => {
   const builds = [1, 2, 3].map(large);
   const wide = buildProfile({ sampleTypes: [COUNT] }, [{ stack: ['w'.repeat(9e6)], values: [1] }]);
-  const merged = expectSameMerge([...builds, wide, ...builds]);
+  const merged = expectSameMerge([builds[0], builds[0], builds[0], ...builds, wide, ...builds]);
   expect(merged.strings.bytes.buffer.byteLength).toBe(merged.strings.bytes.length);
 
   const merger = new ProfileMerger();
-  merger.add(builds[0]);
+  for (let times = 0; times < 3; times++) merger.add(builds[0]);
   const slowWay = vi.spyOn(SampleInterner.prototype, 'writeSample');
   merger.add(builds[0]);
   expect(slowWay).not.toHaveBeenCalled();

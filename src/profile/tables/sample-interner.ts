@@ -29,6 +29,7 @@ export class SampleInterner {
   private readonly recogniser = new Recogniser(this.symbols.source, [...this.symbols.sets, this.samples]);
   /** Of the profiles after the first, which is all new. */
   private laterLocations = 0;
+  private isRecognising = false;
   private readonly unknown = new IntList();
   private readonly hashes = new Int32Array(GROUP);
   private readonly ends = new Int32Array(GROUP);
@@ -47,13 +48,12 @@ export class SampleInterner {
     this.symbols.source.open();
   }
 
-  private get isRecognising(): boolean {
-    return this.laterLocations > LOCATIONS_BEFORE_RECOGNISING;
-  }
-
   /** Makes `profile` the one that `intern` reads from. */
   open(profile: Profile): void {
     this.symbols.open(profile);
+    // It copies the tables, which is wasted on profiles that have little in common, or that are the last.
+    this.isRecognising ||=
+      this.laterLocations > Math.max(LOCATIONS_BEFORE_RECOGNISING, this.symbols.locationCount);
     if (this.count > 0) this.laterLocations += profile.locations.count;
     if (this.isRecognising) this.recogniser.findSymbols();
   }

@@ -39,6 +39,10 @@ export class SymbolInterner {
     return [...this.sets, stringMap, functionMap, locationMap].reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
+  get locationCount(): number {
+    return this.locations.count;
+  }
+
   open(profile: Profile): void {
     this.source.open(profile);
     // The first mapping must stay the main program, whether or not a sample uses it.

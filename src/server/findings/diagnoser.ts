@@ -5,13 +5,15 @@ import type { History } from '../../history/history.js';
 import { LEAKS_RANGE } from '../../history/observations.js';
 import { exactSelector } from '../../history/selector.js';
 import type { Threads } from '../../system/threads.js';
-import { DAY, MINUTE } from '../../text/duration.js';
+import { DAY, MINUTE, SECOND } from '../../text/duration.js';
 import { DIAGNOSIS_RANGE, diagnoseHistory } from './diagnosis.js';
 import { findingId } from './store.js';
 
 /** An app rests this many times as long as it took to diagnose, for each app there is. That bounds the server's work. */
 const REST = 20;
 const MAX_REST_MILLIS = 30 * MINUTE;
+/** A round takes up no more apps after this long, so that a whole fleet's first diagnosis is not one burst. */
+const ROUND_MILLIS = 2 * SECOND;
 
 export class Diagnoser {
   private readonly latest = new Map<string, { findings: readonly Finding[]; dueAt: number }>();
@@ -35,9 +37,11 @@ export class Diagnoser {
       (await history.series({ selector: [], ...range }, signal)).map(({ labels }) => labels.app),
     );
     for (const app of latest.keys()) if (!apps.has(app)) latest.delete(app);
-    for (const app of apps) {
+    const dueAt = (app: string): number => latest.get(app)?.dueAt ?? 0;
+    const until = Date.now() + ROUND_MILLIS;
+    for (const app of [...apps].sort((a, b) => dueAt(a) - dueAt(b))) {
       const start = Date.now();
-      if (start < (latest.get(app)?.dueAt ?? 0)) continue;
+      if (start < dueAt(app) || start > until) return;
       // If this one fails, the next round goes on to the others.
       latest.set(app, { findings: [], ...latest.get(app), dueAt: start + DIAGNOSIS_RANGE });
       const slice = { selector: exactSelector({ app }), ...range };

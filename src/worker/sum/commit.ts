@@ -4,7 +4,7 @@ import type { Threads } from '../../system/threads.js';
 import { ledgerKey, partsFolder } from '../keys.js';
 import { foldTask } from './fold.js';
 import { commitLedger, LostRace, type PackEntry, readPart, type StoredLedger, writePart } from './ledger.js';
-import { newestOf, type Pack } from './pack.js';
+import type { Arrived } from './pack.js';
 import { addReceipts } from './receipts.js';
 import { planWindow } from './window.js';
 
@@ -22,18 +22,18 @@ export async function commitPack(
   { bucket, threads, windowMillis }: SumSettings,
   app: string,
   stored: StoredLedger,
-  arrived: Pack,
+  arrived: Arrived,
   ids: readonly string[] = [],
   mayForget = false,
 ): Promise<StoredLedger> {
   const { ledger } = stored;
-  const newest = Math.max(ledger.newest, newestOf(arrived));
+  const newest = Math.max(ledger.newest, arrived.newest);
   const { cutoff, ageing, absorbed, untouched } = planWindow(ledger, newest, windowMillis);
   const readPacks = (packs: readonly PackEntry[]): Promise<Uint8Array[]> =>
     mapConcurrently(packs, READS_AT_ONCE, ({ name }) => readPart(bucket, app, stored, name));
   const folded = await threads.run(foldTask, {
     sum: ledger.sum ? await readPart(bucket, app, stored, ledger.sum) : undefined,
-    arrived,
+    arrived: arrived.pack,
     cutoff,
     lastCutoff: ledger.cutoff,
     ageing: await readPacks(ageing),

@@ -12,7 +12,7 @@ import { totalValues } from '../../profile/totals.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { defineTask } from '../../system/threads.js';
 import { MiB } from '../../text/bytes.js';
-import { decodePack, encodePack, type Pack, type PackedUpload } from './pack.js';
+import { type Arrived, decodePack, encodePack, type Pack, type PackedUpload } from './pack.js';
 
 /** Past this many frames, compressing the sum well would hold up the next batch. */
 const LARGE_SUM_FRAMES = 2 * MiB;
@@ -32,7 +32,7 @@ export const totalsOf = (profile: Profile): bigint[] => [
 
 export interface FoldInput {
   readonly sum: Uint8Array | undefined;
-  readonly arrived: Pack;
+  readonly arrived: Arrived['pack'];
   /** Uploads that arrived before `cutoff` leave the sum. Those before `lastCutoff` already have. */
   readonly cutoff: number;
   readonly lastCutoff: number;
@@ -113,34 +113,58 @@ function joinPacks(stored: readonly Uint8Array[], arrived: Pack, cutoff: number)
   return { symbols: builder.symbols(), uploads };
 }
 
-export const foldTask = defineTask(import.meta.url, function fold(input: FoldInput): FoldOutput {
-  const { cutoff } = input;
-  const arrived = arrivedIn(input.arrived, cutoff);
-  const isAgeing = input.ageing.length > 0;
-  const addends = [...(input.sum ? [decodeProfile(input.sum, UNLIMITED)] : []), sumOf(arrived)];
-  const merger = new ProfileMerger();
-  // A merge keeps its first profile's main program for good, and the old sum's may be the one that is leaving.
-  for (const addend of isAgeing ? addends.reverse() : addends) merger.add(addend);
-  const aged = input.ageing.map((stored) => {
-    freeBuffers();
-    const pack = decodePack(stored);
-    merger.add(negated(sumOf(arrivedIn(pack, input.lastCutoff, cutoff))));
-    return summarise(arrivedIn(pack, cutoff).uploads);
-  });
+/** The sum of what arrived, and the pack that keeps it. */
+function takeArrived(input: FoldInput): { sum: Profile; uploads: Pack['uploads']; pack: FoldOutput['pack'] } {
+  const { arrived: given, absorbed, cutoff } = input;
+  const whole = given instanceof Uint8Array ? decodePack(given) : given;
+  const arrived = arrivedIn(whole, cutoff);
+  const taken = { sum: sumOf(arrived), uploads: arrived.uploads };
+  if (!input.keepsPacks) return { ...taken, pack: undefined };
+  const pack = joinPacks(absorbed, arrived, cutoff);
+  const summary = summarise(pack.uploads);
+  const isAsGiven =
+    given instanceof Uint8Array && absorbed.length === 0 && summary?.count === whole.uploads.length;
+  return { ...taken, pack: summary && { bytes: isAsGiven ? given : encodePack(pack), summary } };
+}
 
-  let sum = merger.result();
-  if (isAgeing) {
-    if (hasNegativeValues(sum))
-      throw new Error('the stored sum does not hold the uploads that its packs list');
-    const left = [...input.others, ...aged.filter((summary) => summary !== undefined), ...arrived.uploads];
-    sum = { ...sum, header: { ...sum.header, ...combineTimes(left) } };
-  }
-  const pack = joinPacks(input.absorbed, arrived, cutoff);
-  const summary = input.keepsPacks ? summarise(pack.uploads) : undefined;
+/** Each addend is let go once it is in the merger, and the merger once it has given the sum: any may be large. */
+function addUp(input: FoldInput): Pick<FoldOutput, 'pack' | 'aged'> & { sum: Profile } {
+  const { cutoff } = input;
+  const merger = new ProfileMerger();
+  const add = (profile: Profile): void => {
+    merger.add(profile);
+    freeBuffers();
+  };
+  const addOldSum = (): void => input.sum && add(decodeProfile(input.sum, UNLIMITED));
+  const addArrived = (): Omit<ReturnType<typeof takeArrived>, 'sum'> => {
+    const { sum, ...rest } = takeArrived(input);
+    add(sum);
+    return rest;
+  };
+  // A merge keeps its first profile's main program for good, and the old sum's may be the one that is leaving.
+  const isAgeing = input.ageing.length > 0;
+  if (!isAgeing) addOldSum();
+  const { uploads, pack } = addArrived();
+  if (isAgeing) addOldSum();
+  const aged = input.ageing.map((stored) => {
+    const old = decodePack(stored);
+    add(negated(sumOf(arrivedIn(old, input.lastCutoff, cutoff))));
+    return summarise(arrivedIn(old, cutoff).uploads);
+  });
+  freeBuffers();
+  const sum = merger.result();
+  if (!isAgeing) return { sum, pack, aged };
+  if (hasNegativeValues(sum)) throw new Error('the stored sum does not hold the uploads that its packs list');
+  const left = [...input.others, ...aged.filter((summary) => summary !== undefined), ...uploads];
+  return { sum: { ...sum, header: { ...sum.header, ...combineTimes(left) } }, pack, aged };
+}
+
+export const foldTask = defineTask(import.meta.url, function fold(input: FoldInput): FoldOutput {
+  const { sum, ...packs } = addUp(input);
+  freeBuffers();
   return {
+    ...packs,
     sum: encodeProfile(sum, sum.samples.stacks.length > LARGE_SUM_FRAMES ? 1 : 4),
     totals: totalsOf(sum).map(String),
-    pack: summary && { bytes: encodePack(pack), summary },
-    aged,
   };
 });

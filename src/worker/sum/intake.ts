@@ -9,8 +9,8 @@ import { defineTask } from '../../system/threads.js';
 import { InputError } from '../../text/errors.js';
 import { profileOf } from '../parcel.js';
 import { totalsOf } from './fold.js';
-import type { Pack, PackedUpload } from './pack.js';
-import { decodePack } from './pack.js';
+import type { Arrived, PackedUpload } from './pack.js';
+import { newestOf, openPack } from './pack.js';
 
 // The first step of a batch: what waited becomes one pack. Only then is the newest arrival, and so the window, known.
 
@@ -29,13 +29,13 @@ export interface IntakeInput {
 export interface IntakeOutput {
   /** The uploads that cannot be merged, by their place among all that were wanted. One from a pack comes as pprof. */
   readonly refusals: ReadonlyMap<number, { readonly reason: string; readonly bytes: Uint8Array }>;
-  readonly pack: Pack;
+  readonly arrived: Arrived;
 }
 
 const CPU_WORDS = 2 * CPU_HEADER.sampleTypes.length;
 
-function totalsOfPacked({ symbols }: Pack, { row, durationNanos }: PackedUpload): bigint[] {
-  const { samples, words } = decodeRow(row, CPU_WORDS, symbols.samples.count);
+function totalsOfPacked({ row, durationNanos }: PackedUpload): bigint[] {
+  const { samples, words } = decodeRow(row, CPU_WORDS, Number.POSITIVE_INFINITY);
   const values = int64Column(words, words.length / 2);
   return [...totalValues({ header: CPU_HEADER, samples: { count: samples.length, values } }), durationNanos];
 }
@@ -65,14 +65,14 @@ export const intakeTask = defineTask(import.meta.url, function intake(input: Int
     const { timeNanos, durationNanos, period } = profile.header;
     return { arrivedAt, timeNanos, durationNanos, period, row: builder.add(profile) };
   };
-  const takePacked = (pack: Pack, wanted: readonly number[]): PackedUpload[] =>
+  const takePacked = (pack: ReturnType<typeof openPack>, wanted: readonly number[]): PackedUpload[] =>
     wanted.flatMap((at) => {
       const upload = pack.uploads[at];
       const take = (): PackedUpload => {
-        count(totalsOfPacked(pack, upload));
-        return { ...upload, arrivedAt: Math.min(upload.arrivedAt, Date.now()) };
+        count(totalsOfPacked(upload));
+        return upload.arrivedAt > Date.now() ? { ...upload, arrivedAt: Date.now() } : upload;
       };
-      return unlessRefused(take, () => profileOf(pack, upload));
+      return unlessRefused(take, () => profileOf(pack.readSymbols(), upload));
     });
 
   const uploads: PackedUpload[] = [];
@@ -86,15 +86,16 @@ export const intakeTask = defineTask(import.meta.url, function intake(input: Int
       );
       continue;
     }
-    const pack = decodePack(waiting.pack);
+    const pack = openPack(waiting.pack);
     const taken = takePacked(pack, waiting.wanted);
     // Usually one parcel is all that there is, and its stacks need no second interning.
-    if (input.waiting.length === 1) return { refusals, pack: { symbols: pack.symbols, uploads: taken } };
+    if (input.waiting.length === 1 && pack.uploads.every((upload, at) => upload === taken[at]))
+      return { refusals, arrived: { pack: waiting.pack, newest: newestOf(taken) } };
     const rows = builder.addRows(
-      pack.symbols,
+      pack.readSymbols(),
       taken.map(({ row }) => row),
     );
     uploads.push(...taken.map((upload, at) => ({ ...upload, row: rows[at] })));
   }
-  return { refusals, pack: { symbols: builder.symbols(), uploads } };
+  return { refusals, arrived: { pack: { symbols: builder.symbols(), uploads }, newest: newestOf(uploads) } };
 });

@@ -26,6 +26,12 @@ export interface Pack {
   readonly uploads: readonly PackedUpload[];
 }
 
+/** What a batch adds to the sum. A pack that came encoded and is wanted whole stays so, which is far less to copy. */
+export interface Arrived {
+  readonly pack: Pack | Uint8Array;
+  readonly newest: number;
+}
+
 /**
  * Gzipped protobuf, with its fields in this order: 1 the version; 2 the symbols as pprof; then for each
  * upload, 3 its four numbers as packed varints and 4 its row.
@@ -45,6 +51,12 @@ export function encodePack({ symbols, uploads }: Pack): Uint8Array {
 }
 
 export function decodePack(stored: Uint8Array): Pack {
+  const { uploads, readSymbols } = openPack(stored);
+  return { symbols: readSymbols(), uploads };
+}
+
+/** For a reader that may not need the symbols, which are most of the work. */
+export function openPack(stored: Uint8Array): Pick<Pack, 'uploads'> & { readSymbols(): Profile } {
   const content = decompress(stored, UNLIMITED);
   const reader = new WireReader().reset(new Uint8Array(content.buffer, content.byteOffset, content.length));
   const nextField = (): Uint8Array => {
@@ -58,7 +70,7 @@ export function decodePack(stored: Uint8Array): Pack {
   const version = reader.varint();
   if (version !== PACK_VERSION)
     throw new Error(`a pack has format version ${version}; upgrade hotedge to read it`);
-  const symbols = new PprofDecoder().decode(nextField());
+  const symbols = nextField();
   const uploads: PackedUpload[] = [];
   while (reader.position < content.length) {
     const numbers = new WireReader().reset(nextField());
@@ -70,10 +82,11 @@ export function decodePack(stored: Uint8Array): Pack {
       row: nextField(),
     });
   }
-  return { symbols, uploads };
+  let decoded: Profile | undefined;
+  return { uploads, readSymbols: () => (decoded ??= new PprofDecoder().decode(symbols)) };
 }
 
 /** The latest arrival, or 0 for an empty pack. */
-export function newestOf({ uploads }: Pack): number {
+export function newestOf(uploads: readonly PackedUpload[]): number {
   return uploads.reduce((newest, { arrivedAt }) => Math.max(newest, arrivedAt), 0);
 }
