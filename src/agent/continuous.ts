@@ -8,14 +8,14 @@ import { sampleHeap, startCpuProfile, takeHeapProfile } from './sampler.js';
 
 /** The first profile is short, so that a new service shows up at once. */
 const FIRST_MILLIS = 5 * SECOND;
-/** With rounds further apart than this, the CPU is left alone in between. */
-const MAX_CPU_MILLIS = MINUTE;
 const CONTROL_MILLIS = 5 * SECOND;
 export const OWN_KINDS = ['cpu', 'heap'] as const;
 
 export interface ContinuousSettings {
   readonly destination: Destination;
   readonly frequencyMillis: number;
+  /** With rounds further apart than this, the CPU is left alone in between. The default is a minute. */
+  readonly cpuMillis?: number;
   readonly kinds: readonly string[];
   readonly report: Reporter;
 }
@@ -24,6 +24,7 @@ export interface ContinuousSettings {
 export function profileContinuously({
   destination,
   report,
+  cpuMillis = MINUTE,
   ...usual
 }: ContinuousSettings): () => Promise<void> {
   let { frequencyMillis, kinds } = usual;
@@ -51,10 +52,10 @@ export function profileContinuously({
   };
   const beginRound = (length: number, withHeap: boolean): void => {
     turn(true, withHeap);
-    after(Math.min(length, MAX_CPU_MILLIS), () => {
-      if (length <= MAX_CPU_MILLIS) return beginRound(frequencyMillis, true);
+    after(Math.min(length, cpuMillis), () => {
+      if (length <= cpuMillis) return beginRound(frequencyMillis, true);
       turn(false, true);
-      after(length - MAX_CPU_MILLIS, () => beginRound(frequencyMillis, false));
+      after(length - cpuMillis, () => beginRound(frequencyMillis, false));
     });
   };
   const follow = async (): Promise<void> => {

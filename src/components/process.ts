@@ -4,6 +4,7 @@ import { collectDefaultMetrics, Registry } from 'prom-client';
 import { closeListener, createListener, type ListenerSettings, listen } from '../server/http/listener.js';
 import { addOperationRoutes, type Dependency } from '../server/http/operations.js';
 import { type Grant, readTokensFile } from '../server/tokens.js';
+import { tuneCompilerForServing } from '../system/compiler-flags.js';
 import { readSettingsText } from '../system/files.js';
 import { type Log, type LogLevel, openLog } from '../system/log.js';
 import { VERSION } from '../system/version.js';
@@ -108,6 +109,7 @@ export async function runProcess(
     addOperationRoutes(http, dependencies, metrics);
     if (flags.debug) (await import('../server/http/debug.js')).addDebugRoutes(http, log);
     const url = await listen(http, settings, flags.port);
+    tuneCompilerForServing();
     log.info({ url, version: VERSION }, 'listening');
     if (allowAnonymous && settings.grants.length === 0)
       log.warn('anyone who can reach this port may use it, as --allow-anonymous asks');

@@ -5,11 +5,13 @@ import type { FleetParts } from '../server/api/targets.js';
 import { controlOf } from '../server/controls.js';
 import type { Ingest } from '../server/ingest.js';
 import { VERSION } from '../system/version.js';
-import { MINUTE } from '../text/duration.js';
+import { MINUTE, SECOND } from '../text/duration.js';
 import { messageOf } from '../text/errors.js';
 import type { Process } from './process.js';
 
 const APP = 'hotedge';
+/** V8's sampler takes 2% of a core even when there is nothing to see, which is twice what an idle server needs. */
+const CPU_MILLIS = 10 * SECOND;
 
 /** Profiles this process into its own history, from now on. The function that it returns gives it the server, once there is one. */
 export function startSelfProfile(host: Process): (ingest: Ingest, fleet: FleetParts) => void {
@@ -17,6 +19,7 @@ export function startSelfProfile(host: Process): (ingest: Ingest, fleet: FleetPa
   const labels = { version: VERSION };
   const stop = profileContinuously({
     frequencyMillis: MINUTE,
+    cpuMillis: CPU_MILLIS,
     kinds: OWN_KINDS,
     report: reporterFor(host.log),
     destination: {
