@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import { type BigIntStats, closeSync, constants, existsSync, fstatSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants, existsSync, fstatSync, statSync } from 'node:fs';
 import { access, link, opendir, readdir, rename, rm, stat, statfs, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { explainFileError } from '../system/files.js';
@@ -37,6 +37,15 @@ function infoOf(key: string, stats: BigIntStats): ObjectInfo {
 function ignoreMissing(error: unknown): undefined {
   if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
   throw error;
+}
+
+/** Each app's staging folder is listed every second, and is seldom there. This is far quicker than failing to open it. */
+function isAbsent(path: string): boolean {
+  try {
+    return !statSync(path, { throwIfNoEntry: false });
+  } catch {
+    return false;
+  }
 }
 
 async function removeSidecar(path: string): Promise<void> {
@@ -206,7 +215,10 @@ class FileBucket implements Bucket {
   }
 
   async *list(folder: string): AsyncIterable<ObjectInfo> {
-    const entries = await opendir(this.folderPath(folder), { bufferSize: 256 }).catch(ignoreMissing);
+    const path = this.folderPath(folder);
+    const entries = isAbsent(path)
+      ? undefined
+      : await opendir(path, { bufferSize: 256 }).catch(ignoreMissing);
     if (!entries) return;
     const keys: string[] = [];
     const describe = async (): Promise<ObjectInfo[]> =>

@@ -12,7 +12,7 @@ import type { ThreadSettings } from './thread-link.js';
 
 const RETRY_MILLIS = SECOND;
 /** A plan is thousands of objects that live as long as their query. With less room they are copied again and again. */
-const READER_LIMITS = { maxYoungGenerationSizeMb: 24 };
+const READER_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
 type Role = 'writer' | 'reader' | 'upkeep';
 

@@ -82,7 +82,8 @@ function trimTree(
     if (node > 0) weights[pairs.words.data[2 * node - 2]] += weights[node];
   }
   const lightest = maxNodes < weights.length ? weights.toSorted()[weights.length - maxNodes] : 0;
-  let ties = maxNodes - 1 - weights.subarray(1).filter((weight) => weight > lightest).length;
+  let ties = maxNodes - 1;
+  for (let node = 1; node < weights.length; node++) if (weights[node] > lightest) ties--;
   const children = new Map<number, number[]>([[0, []]]);
   for (let node = 1; node < weights.length; node++) {
     if (

@@ -19,7 +19,7 @@ import type { LocalWorker } from './worker.js';
 const PROMPT_MILLIS = SECOND;
 /** A download must be able to wait for all that its app is owed. */
 const MAX_OWED = 4000;
-/** How long a round of compaction waits for a worker in this process to merge an app's uploads. */
+/** How long a round of compaction waits for a worker in this process to merge what it was handed. */
 const MERGE_MILLIS = 5 * SECOND;
 const UNPACKED_AT_ONCE = 200;
 const MAX_APPS_FOLLOWED = 10_000;
@@ -44,11 +44,17 @@ export class Courier {
   private readonly seen = new RecentCache<string, { at: number; count: number }>(MAX_APPS_FOLLOWED);
   /** Each app's last piece of work. The next follows it. */
   private readonly turns = new Map<string, Promise<unknown>>();
+  /** The local worker's batch for the last hand-over. */
+  private merging: Promise<void> = Promise.resolve();
   private readonly stopping = new AbortController();
 
   constructor(private readonly settings: CourierSettings) {
     this.hasWorker = settings.worker ? async () => true : presenceReader(settings.bucket);
-    settings.debts?.beforeCompaction(async (before) => void (await this.deliverAll(before)));
+    settings.debts?.beforeCompaction(async (before) => {
+      await this.deliverAll(before);
+      // One after the other, merging and compaction use the same memory.
+      await withTimeLimit(MERGE_MILLIS, this.merging).catch(() => {});
+    });
   }
 
   /** Call it for each upload that history now owes. */
@@ -73,9 +79,7 @@ export class Courier {
       const seen = this.seen.get(app);
       if (seen) seen.count = 0;
       onWaiting(app);
-      const merged = worker?.hurry(app);
-      // One after the other, merging and compaction use the same memory.
-      if (merged) await withTimeLimit(before === undefined ? 0 : MERGE_MILLIS, merged).catch(() => {});
+      if (worker) this.merging = worker.hurry(app);
       else if (await this.hasWorker(true)) announce('profile.wanted', { app });
       else await this.stageParcels(app);
       return handed.warnings;

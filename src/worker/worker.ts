@@ -230,6 +230,7 @@ export class PgoWorker {
       if (!signal.aborted) await sleep(rest, state.resting.signal);
     }
     state.isRunning = false;
+    for (const resolve of state.afterBatch.splice(0)) resolve();
   }
 
   /** Returns how long to wait before the app's next batch. */

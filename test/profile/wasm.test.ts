@@ -57,7 +57,7 @@ const large = (build) =>
       labels: { bytes: 1 + at, route: `/r${at % 9}` },
     })),
     { stack: Array(70_000).fill('main'), values: [1] },
-    { stack: ['main'], values: [2n ** 60n] },
+    { stack: ['main'], values: [2n ** 59n] },
   ]);
 
 it('decodes every way of writing a profile alike, and gives the same error for any damage', () => {
