@@ -210,7 +210,7 @@ it('lays out any tree so that it reads back, and trims it without losing anythin
         const diff = toFlameGraph(buildFlame(head, { base, maxNodes: limit }));
         return [
           readLevels(toFlameGraph(single), 4, 0),
-          readTree(toTree(single)),
+          readTree(Buffer.from(toTree(single))),
           readLevels(diff, 7, 0),
           readLevels(diff, 7, 1),
         ];
