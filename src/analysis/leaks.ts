@@ -7,6 +7,7 @@ import { totalValues } from '../profile/totals.js';
 import { shortName } from '../reports/drawing/names.js';
 import { formatBytes, KiB, MiB } from '../text/bytes.js';
 import { formatDuration, HOUR } from '../text/duration.js';
+import { formatCount } from '../text/plural.js';
 import { type Finding, functionsOf } from './finding.js';
 import { ownCallers, ownPlace } from './ownership.js';
 import { addTo, type Place, type StackId, StackTable } from './stacks.js';
@@ -208,8 +209,7 @@ export const FIND_THE_OWNER =
 
 /** How fast it grows, and the evidence. */
 export function describeLeak({ kind, perHour, first, last, from, to, snapshots }: Leak): string {
-  const show =
-    kind === 'heap' ? formatBytes : (count: number): string => Math.round(count).toLocaleString('en-US');
+  const show = kind === 'heap' ? formatBytes : (count: number): string => formatCount(Math.round(count));
   const span = formatDuration(to - from < 10_000 ? to - from : Math.round((to - from) / 1000) * 1000);
   return `${kind === 'heap' ? 'Live heap grows' : 'Goroutines grow'} by ${show(perHour)} an hour: from ${show(first)} to ${show(last)} in ${span}, over ${snapshots} snapshots`;
 }

@@ -46,14 +46,14 @@ function tidyPath(path: string): string {
 
 export function findFrames(profile: Profile, detail: Detail): Frames {
   const { samples } = profile;
+  const { stackStart, stacks } = samples;
   const { ids, entries, entryStart, describe } = numberFrames(profile, detail);
   let deepest = 0;
   let all = 0;
   for (let sample = 0; sample < samples.count; sample++) {
     let depth = 0;
-    for (let at = samples.stackStart[sample]; at < samples.stackStart[sample + 1]; at++) {
-      depth += entryStart[samples.stacks[at] + 1] - entryStart[samples.stacks[at]];
-    }
+    for (let at = stackStart[sample], end = stackStart[sample + 1]; at < end; at++)
+      depth += entryStart[stacks[at] + 1] - entryStart[stacks[at]];
     deepest = Math.max(deepest, depth);
     all += depth;
   }
@@ -78,8 +78,8 @@ export function findFrames(profile: Profile, detail: Detail): Frames {
     },
     expand(sample) {
       let depth = 0;
-      for (let at = samples.stackStart[sample + 1] - 1; at >= samples.stackStart[sample]; at--) {
-        const location = samples.stacks[at];
+      for (let at = stackStart[sample + 1] - 1, leaf = stackStart[sample]; at >= leaf; at--) {
+        const location = stacks[at];
         for (let entry = entryStart[location]; entry < entryStart[location + 1]; entry++)
           stack[depth++] = entries[entry];
       }
@@ -121,7 +121,14 @@ function numberFrames(profile: Profile, detail: Detail): Numbering {
 
   const ids = new TupleSet();
   const firstSeen = new IntList();
-  const frameOf = (location: number, line: number): FrameId => {
+  /** Unless lines or addresses are shown, all the lines of a function that has a name are one frame. */
+  const ofFunction = new Int32Array(functions.count).fill(-1);
+  const goesByFunction = !(detail.lines || detail.columns || detail.addresses);
+  const frameOf = (location: number, line: number): FrameId =>
+    line >= 0 && ofFunction[lines.function[line]] >= 0
+      ? ofFunction[lines.function[line]]
+      : findFrame(location, line);
+  const findFrame = (location: number, line: number): FrameId => {
     const words = ids.words.reserve(10);
     let out = ids.words.length;
     const index = line < 0 ? -1 : lines.function[line];
@@ -140,22 +147,26 @@ function numberFrames(profile: Profile, detail: Detail): Numbering {
     }
     const frame = ids.commit(out);
     if (2 * frame === firstSeen.length) firstSeen.pushPair(location, line);
+    if (goesByFunction && name !== 0) ofFunction[index] = frame;
     return frame;
   };
 
-  const entries = new IntList();
+  // A location has an entry for each of its lines, or one if it has none.
+  const entries = new Int32Array(lines.function.length + locations.count);
   const entryStart = new Int32Array(locations.count + 1);
-  for (let location = 0; location < locations.count; location++) {
-    const outermost = locations.lineStart[location + 1] - 1;
-    entries.push(2 * frameOf(location, outermost < locations.lineStart[location] ? -1 : outermost));
-    for (let line = outermost - 1; detail.inlines && line >= locations.lineStart[location]; line--) {
-      entries.push(2 * frameOf(location, line) + 1);
-    }
-    entryStart[location + 1] = entries.length;
+  const { lineStart } = locations;
+  for (let location = 0, count = 0; location < locations.count; location++) {
+    const innermost = lineStart[location];
+    const outermost = lineStart[location + 1] - 1;
+    entries[count++] = 2 * frameOf(location, outermost < innermost ? -1 : outermost);
+    for (let line = outermost - 1; detail.inlines && line >= innermost; line--)
+      entries[count++] = 2 * frameOf(location, line) + 1;
+    entryStart[location + 1] = count;
   }
 
   const describe = (frame: FrameId): FrameInfo => {
-    const [location, row] = firstSeen.data.subarray(2 * frame, 2 * frame + 2);
+    const location = firstSeen.data[2 * frame];
+    const row = firstSeen.data[2 * frame + 1];
     const index = row < 0 ? undefined : lines.function[row];
     const has = (wanted: boolean): boolean => wanted && index !== undefined;
     const name = has(detail.functions) ? text(functions.name[index as number]) : '';
@@ -163,7 +174,7 @@ function numberFrames(profile: Profile, detail: Detail): Numbering {
     const line = has(detail.lines) ? Number(lines.line[row]) : 0;
     const column = has(detail.columns) && lines.column[row] !== 0n ? `:${lines.column[row]}` : '';
     const address = detail.addresses ? locations.address[location] : 0n;
-    const program = text(programOf(location));
+    const program = name || file ? '' : text(programOf(location));
     const place =
       line !== 0
         ? `${file}:${line}${column}`
@@ -172,5 +183,5 @@ function numberFrames(profile: Profile, detail: Detail): Numbering {
     const startLine = index === undefined ? 0 : Number(functions.startLine[index]);
     return { name: parts.filter(Boolean).join(' '), function: name, file, line, address, startLine };
   };
-  return { ids, entries: entries.view(), entryStart, describe };
+  return { ids, entries: entries.subarray(0, entryStart[locations.count]), entryStart, describe };
 }

@@ -1,5 +1,6 @@
 import { GiB, MiB } from '../text/bytes.js';
 import { InputError, LimitError } from '../text/errors.js';
+import { formatCount } from '../text/plural.js';
 
 /** An execution trace that is malformed, or of a format that cannot be read. */
 export class TraceError extends InputError {
@@ -32,6 +33,6 @@ const MAX_COUNT = {
 export function checkTraceLimit(what: keyof typeof MAX_COUNT, count: number): void {
   if (count <= MAX_COUNT[what]) return;
   throw new LimitError(
-    `the trace has more than ${MAX_COUNT[what].toLocaleString('en-US')} ${what}, which is the limit; take a shorter one`,
+    `the trace has more than ${formatCount(MAX_COUNT[what])} ${what}, which is the limit; take a shorter one`,
   );
 }

@@ -1,5 +1,6 @@
 import type { Branch, Owner, OwnerTree } from '../../heap/owners/branch.js';
 import { dotText, heat } from '../../reports/drawing/dot.js';
+import { formatCount } from '../../text/plural.js';
 import { formatShare } from '../../text/share.js';
 import { ownerTitle } from './report.js';
 import { sizeText, summaryLines } from './text.js';
@@ -43,7 +44,7 @@ export function ownersToDot(
   boxes.forEach((branch, at) => {
     const { step, bytes, parent } = branch;
     const share = bytes / (tree.facts.reachable.bytes || 1);
-    const counted = Math.abs(branch.count) > 1 ? `${branch.count.toLocaleString('en-US')} × ` : '';
+    const counted = Math.abs(branch.count) > 1 ? `${formatCount(branch.count)} × ` : '';
     const owner = branch as Owner;
     const title = parent
       ? counted + step.name

@@ -8,6 +8,7 @@ import { type Branch, eachBranch, listNames, type Owner, type OwnerTree } from '
 import { findShortestPaths } from '../../heap/owners/find.js';
 import { InputError } from '../../text/errors.js';
 import { compareText } from '../../text/order.js';
+import { formatCount } from '../../text/plural.js';
 import { excerpt } from '../../text/printable.js';
 import { isStandard, ownPlace } from '../ownership.js';
 import { addTo, type Place, ranked } from '../stacks.js';
@@ -79,7 +80,7 @@ export function ownerTitle(
 }
 
 const times = (count: number, isChange: boolean): string =>
-  `${isChange && count > 0 ? '+' : ''}${count.toLocaleString('en-US')} × `;
+  `${isChange && count > 0 ? '+' : ''}${formatCount(count)} × `;
 
 /** Leaves out what the step before has said: its count, and the type that a field belongs to. */
 function stepText({ step, count, via, parent }: Branch, isFirst: boolean, isChange: boolean): string {

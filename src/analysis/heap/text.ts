@@ -2,7 +2,7 @@ import type { NameSource } from '../../heap/binary/program.js';
 import type { HeapFacts } from '../../heap/graph/graph.js';
 import { listNames } from '../../heap/owners/branch.js';
 import { formatBytes } from '../../text/bytes.js';
-import { plural } from '../../text/plural.js';
+import { formatCount, plural } from '../../text/plural.js';
 import { formatShare } from '../../text/share.js';
 import type { Allocation, HeapReport, Holding, WhyReport } from './report.js';
 
@@ -81,7 +81,7 @@ export function whyLines({ type, count, paths, names }: WhyReport): string[] {
     `The shortest paths from roots to ${plural(count, 'object')} of ${type}`,
     '',
     ...paths.flatMap(({ path, count: own, bytes, alsoReachedFrom: others }) => [
-      `${own.toLocaleString('en-US').padStart(10)} ${formatBytes(bytes).padStart(10)}  ${path}`,
+      `${formatCount(own).padStart(10)} ${formatBytes(bytes).padStart(10)}  ${path}`,
       ...(others.length > 0
         ? [
             `${MARGIN}   also reached from ${listNames(others.slice(0, 8), others.length > 8 ? 'others' : undefined)}`,

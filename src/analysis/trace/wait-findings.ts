@@ -1,5 +1,5 @@
 // Which of the waits are worth a finding, and in what words.
-import { plural } from '../../text/plural.js';
+import { formatCount, plural } from '../../text/plural.js';
 import { type Evidence, type Finding, functionsOf, impactOfWaiting } from '../finding.js';
 import { type Place, ranked } from '../stacks.js';
 import { sum } from '../statistics.js';
@@ -186,7 +186,7 @@ function callFinding(
     return undefined;
   const [, caller] = roles.callersOf(slow.stack);
   const isNetwork = activity === 'network';
-  const which = slow.count < count ? `${slow.count.toLocaleString('en-US')} of ` : '';
+  const which = slow.count < count ? `${formatCount(slow.count)} of ` : '';
   return {
     rule: isNetwork ? 'network' : 'syscall',
     summary:

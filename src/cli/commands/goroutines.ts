@@ -10,7 +10,7 @@ import { isTargetUrl, parseTargetUrl } from '../../formats/live/target-url.js';
 import type { Labels } from '../../profile/series-labels.js';
 import { MINUTE } from '../../text/duration.js';
 import { blame } from '../../text/errors.js';
-import { plural } from '../../text/plural.js';
+import { formatCount, plural } from '../../text/plural.js';
 import { printable, redactUrl } from '../../text/printable.js';
 import { compileRegex } from '../../text/regex.js';
 import { labelOption } from '../options/label.js';
@@ -110,7 +110,7 @@ function* groupLines(group: GoroutineGroup): Generator<string> {
     ids.length > 0 && `#${ids.slice(0, 3).join(' #')}${count > 3 ? ' …' : ''}`,
   ];
   yield '';
-  yield [`${count.toLocaleString('en-US')} [${state}]`, ...details].filter(Boolean).join('  ');
+  yield [`${formatCount(count)} [${state}]`, ...details].filter(Boolean).join('  ');
   if (group.stall) yield `  Likely stall: ${group.stall}`;
   for (const place of group.stack) yield `    ${placeText(place)}`;
   for (const creator of group.creators)

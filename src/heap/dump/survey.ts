@@ -3,6 +3,7 @@
 import { IntList } from '../../profile/tables/int-list.js';
 import { formatBytes, GiB } from '../../text/bytes.js';
 import { InputError, LimitError } from '../../text/errors.js';
+import { formatCount } from '../../text/plural.js';
 import { excerpt } from '../../text/printable.js';
 import { type FileBytes, WORD } from '../file-bytes.js';
 import { MAX_DUMP_BYTES, MAX_OBJECTS, MAX_POINTERS, MAX_RECORDS } from '../limits.js';
@@ -53,7 +54,7 @@ function bitmapRule(goVersion: string): (size: number, hasPointers: boolean) => 
 
 function refuse(count: number, what: string): never {
   throw new LimitError(
-    `this heap dump has more than the limit of ${count.toLocaleString('en-US')} ${what}; take one earlier, while the heap is smaller`,
+    `this heap dump has more than the limit of ${formatCount(count)} ${what}; take one earlier, while the heap is smaller`,
   );
 }
 
