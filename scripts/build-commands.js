@@ -1,6 +1,5 @@
 // Bundles the compiled command line into scripts, since loading its modules one by one takes longer than
-// most reports do. Each module still runs only when it is first imported, and other threads load the compiled
-// modules themselves.
+// most reports do. Each module still runs only when it is first imported.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
@@ -80,8 +79,6 @@ async function writeBundle(name, commands) {
     minifyWhitespace: true,
     minifySyntax: true,
     lineLimit: 200,
-    // Other threads find a task by the name of its function.
-    keepNames: true,
     banner: {
       js: `/*! Includes ${BUNDLED_PACKAGE}:\n${readFileSync(join(root, 'node_modules', BUNDLED_PACKAGE, 'LICENSE'))}*/
 (function (__host) { 'use strict'; const { require } = __host, module = {};`,

@@ -50,7 +50,7 @@ const sources = process.version + dependencies + digest([join(root, 'tsconfig.js
 if (!isCurrent(buildStamp, sources)) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   run(process.execPath, [compiler]);
-  run(process.execPath, [join(root, 'scripts', 'build-web.js')]);
-  run(process.execPath, [join(root, 'scripts', 'build-commands.js')]);
+  for (const part of ['threads', 'web', 'commands'])
+    run(process.execPath, [join(root, 'scripts', `build-${part}.js`)]);
   writeFileSync(buildStamp, sources);
 }

@@ -3,7 +3,7 @@ import type { ByteRange, Expected } from '../bucket/bucket.js';
 import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
 import { withTimeLimit } from '../system/pacing.js';
 import { type Call, connect, forSending } from '../system/thread-calls.js';
-import { THREAD_LIMITS } from '../system/threads.js';
+import { bundleOf, THREAD_LIMITS } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import type { ThreadMethods } from './thread.js';
 import type { ThreadData } from './thread-link.js';
@@ -30,7 +30,7 @@ export function startThread(
   workerData: ThreadData,
   resourceLimits = THREAD_LIMITS,
 ): StoreThread {
-  const worker = new Worker(new URL('./thread.js', import.meta.url), {
+  const worker = new Worker(new URL(bundleOf(new URL('./thread.js', import.meta.url).href)), {
     workerData,
     transferList: workerData.ports,
     resourceLimits,

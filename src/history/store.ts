@@ -143,11 +143,11 @@ export async function openHistory(
       read: (id, signal) => query('read', id, signal).then(unwrap),
       merge: (slice, signal) => query('merge', slice, signal).then(unwrap),
       timeline: (slice, signal) => query('timeline', slice, signal).then(unwrap),
-      report: async (queries, { module, run }, input, signal) =>
-        outputOf(unwrap(await query('report', { queries, module, name: run.name, input }, signal))),
-      reportOnSnapshots: async (slice, { module, run }, signal) =>
-        outputOf(unwrap(await query('reportOnSnapshots', { slice, module, name: run.name }, signal))),
-      rehearse: ({ module, run }, input) => void rehearse({ module, name: run.name, input }).catch(() => {}),
+      report: async (queries, { name: task }, input, signal) =>
+        outputOf(unwrap(await query('report', { queries, task, input }, signal))),
+      reportOnSnapshots: async (slice, { name: task }, signal) =>
+        outputOf(unwrap(await query('reportOnSnapshots', { slice, task }, signal))),
+      rehearse: ({ name: task }, input) => void rehearse({ task, input }).catch(() => {}),
       async deleteApp(app: string): Promise<boolean> {
         await settleDebts(Date.now());
         const existed = await upkeep('deleteApp', app);
@@ -170,8 +170,8 @@ export async function openHistory(
     spareThread: (call) => crew.runTask(call),
     debts: {
       apps: (before) => writer('owedApps', before),
-      async handOver(app, { module, run }, before) {
-        const handed = await upkeep('handOver', { app, wrap: { module, name: run.name }, before });
+      async handOver(app, { name: wrap }, before) {
+        const handed = await upkeep('handOver', { app, wrap, before });
         for (const key of handed.suspects) suspects.add(key);
         return handed;
       },

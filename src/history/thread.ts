@@ -5,7 +5,7 @@ import { type Fault, NewerFormatError } from '../bucket/damage.js';
 import { freeBuffersOnceIdle } from '../system/garbage.js';
 import { RecentCache } from '../system/recent.js';
 import { connect } from '../system/thread-calls.js';
-import runCall, { lowerThreadPriority, outputOf } from '../system/threads.js';
+import runCall, { loadTask, lowerThreadPriority, outputOf, type TaskName } from '../system/threads.js';
 import { MiB } from '../text/bytes.js';
 import { isPostgresUrl, openDatabase } from './catalog/database.js';
 import { oldestLog, usageOf } from './catalog/lookups.js';
@@ -79,9 +79,6 @@ function connectToLender(): void {
   lender = (request) => callWriter('lend', request);
 }
 
-/** A task of another module, by name. */
-type TaskName = Pick<Report, 'module' | 'name'>;
-
 export interface Answered<Answer> {
   readonly answer: Answer;
   readonly warnings: readonly string[];
@@ -102,16 +99,15 @@ const query =
 
 interface Report {
   readonly queries: readonly MergeQuery[];
-  readonly module: string;
-  readonly name: string;
+  readonly task: TaskName;
   readonly input: unknown;
 }
 
-async function report(from: Reading, { queries, module, name, input }: Report): ReturnType<typeof runCall> {
+async function report(from: Reading, { queries, task, input }: Report): ReturnType<typeof runCall> {
   const merges: (MergedSlice | undefined)[] = [];
   for (const query of queries) merges.push(await mergeSlice(from, query));
   from.signal?.throwIfAborted();
-  return runCall({ module, name, input: { merges, input } });
+  return runCall({ task, input: { merges, input } });
 }
 
 const methods = {
@@ -145,7 +141,7 @@ const methods = {
   /** With `before` it is part of a round of upkeep, in which servers take turns so that only one does it. */
   handOver({ app, wrap, before }: { app: string; wrap: TaskName; before?: number }): Promise<HandOver> {
     const run = (): Promise<HandOver> =>
-      handOver(reading(), app, async (input) => outputOf(await runCall({ ...wrap, input })));
+      handOver(reading(), app, async (input) => outputOf(await runCall({ task: wrap, input })));
     if (before === undefined) return run();
     return withUpkeepLock(async () =>
       (await owedApps(catalog, before)).includes(app) ? run() : { count: 0, warnings: [], suspects: [] },
@@ -193,12 +189,12 @@ const methods = {
   merge: query(mergeSlice),
   timeline: query(timelineOf),
   report: query(report),
-  reportOnSnapshots: query((from, { slice, ...task }: TaskName & { slice: Slice }) =>
-    from.gaps.settle(() => runCall({ ...task, input: readSnapshots(from, slice) })),
+  reportOnSnapshots: query((from, { slice, task }: { slice: Slice; task: TaskName }) =>
+    from.gaps.settle(() => runCall({ task, input: readSnapshots(from, slice) })),
   ),
   /** Returns false if there is nothing to rehearse on. */
   async rehearse(request: Omit<Report, 'queries'>, signal: AbortSignal): Promise<boolean> {
-    await import(request.module);
+    await loadTask(request.task);
     const latest = await latestHour(catalog);
     if (latest)
       await report(

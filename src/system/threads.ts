@@ -3,9 +3,15 @@ import type { Piscina } from 'piscina';
 import { InputError, LimitError } from '../text/errors.js';
 import { freeBuffers, freeBuffersOnceIdle } from './garbage.js';
 
+/** What another thread finds a task by: its module, and its place among that module's tasks. */
+export interface TaskName {
+  readonly module: string;
+  readonly place: number;
+}
+
 /** A function that may run on another thread. Its input and output are copied, so they must be plain data. */
 export interface Task<Input, Output> {
-  readonly module: string;
+  readonly name: TaskName;
   readonly run: (input: Input) => Output | Promise<Output>;
 }
 
@@ -16,8 +22,7 @@ export interface Threads {
 }
 
 export interface Call {
-  readonly module: string;
-  readonly name: string;
+  readonly task: TaskName;
   readonly input: unknown;
 }
 
@@ -27,25 +32,36 @@ export type Outcome = { output: unknown } | { refusal: string; isLimit: boolean 
 /** V8 would otherwise let each thread's young generation grow to 48 MB. Their data is in typed arrays, outside it. */
 export const THREAD_LIMITS = { maxYoungGenerationSizeMb: 6 };
 
-const tasks = new Map<string, Task<never, unknown>>();
+const tasks = new Map<string, Task<never, unknown>[]>();
 
-/** Call this at a module's top level, with its `import.meta.url` and a named function. */
+/** Call this at a module's top level, with its `import.meta.url`. */
 export function defineTask<Input, Output>(
   module: string,
   run: Task<Input, Output>['run'],
 ): Task<Input, Output> {
-  const task = { module, run };
-  tasks.set(`${module}#${run.name}`, task);
+  const earlier = tasks.get(module) ?? [];
+  const task = { name: { module, place: earlier.length }, run };
+  tasks.set(module, [...earlier, task]);
   return task;
 }
 
+/** The URL from which another thread loads a module: its bundle, which scripts/build-threads.js makes. */
+export function bundleOf(module: string): string {
+  const root = new URL('..', import.meta.url).href;
+  return `${root}threads/${module.slice(root.length)}`;
+}
+
+export async function loadTask({ module, place }: TaskName): Promise<Task<unknown, unknown>> {
+  if (!tasks.has(module)) await import(bundleOf(module));
+  return tasks.get(module)?.[place] as Task<unknown, unknown>;
+}
+
 /** The entry point of each thread. */
-export default async function runCall({ module, name, input }: Call): Promise<Outcome> {
+export default async function runCall({ task, input }: Call): Promise<Outcome> {
   freeBuffers();
-  const key = `${module}#${name}`;
-  if (!tasks.has(key)) await import(module);
+  const { run } = await loadTask(task);
   try {
-    return { output: await (tasks.get(key) as Task<unknown, unknown>).run(input) };
+    return { output: await run(input) };
   } catch (error) {
     if (error instanceof InputError) return { refusal: error.message, isLimit: error instanceof LimitError };
     throw error;
@@ -70,9 +86,7 @@ export class BackgroundThreads implements Threads {
 
   async run<Input, Output>(task: Task<Input, Output>, input: Input): Promise<Output> {
     // The spare one may be stopped in the middle of a task.
-    const outcome = await this.spare?.({ module: task.module, name: task.run.name, input })?.catch(
-      () => undefined,
-    );
+    const outcome = await this.spare?.({ task: task.name, input })?.catch(() => undefined);
     return outcome ? outputOf(outcome) : this.pool.run(task, input);
   }
 
@@ -97,7 +111,7 @@ export function openThreads(size = availableParallelism()): Threads {
   const open = async (): Promise<Piscina> => {
     const { Piscina } = await import('piscina');
     return new Piscina({
-      filename: import.meta.url,
+      filename: bundleOf(import.meta.url),
       minThreads: 0,
       maxThreads: size,
       idleTimeout: 300_000,
@@ -111,7 +125,7 @@ export function openThreads(size = availableParallelism()): Threads {
     async run<Input, Output>(task: Task<Input, Output>, input: Input, signal?: AbortSignal): Promise<Output> {
       freeBuffers();
       opening ??= open();
-      const call: Call = { module: task.module, name: task.run.name, input };
+      const call: Call = { task: task.name, input };
       return outputOf(await (await opening).run(call, { signal }));
     },
     async close(): Promise<void> {

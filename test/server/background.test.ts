@@ -8,8 +8,7 @@ afterEach(() => vi.useRealTimers());
 
 it('runs a task on the spare thread, and in the pool if that is busy or stops', async () => {
   const threads = new BackgroundThreads(CALLING_THREAD);
-  const runWith = (spare) =>
-    Object.assign(threads, { spare }).run({ module: '', run: () => 'pool' }, undefined);
+  const runWith = (spare) => Object.assign(threads, { spare }).run({ run: () => 'pool' }, undefined);
   expect(await runWith(async () => ({ output: 'spare' }))).toBe('spare');
   expect(await runWith(() => undefined)).toBe('pool');
   expect(await runWith(() => Promise.reject(new Error('a thread has ended')))).toBe('pool');
