@@ -1,6 +1,7 @@
 import type { GivenParameters, Reply, RouteName } from '../api/routes.js';
 import { InputError } from '../text/errors.js';
-import { ApiError, type ApiRequest, type Connection } from './connection.js';
+import { ApiError } from './api-error.js';
+import type { ApiRequest, Connection } from './connection.js';
 
 /** Servers and proxies refuse URLs from 8 kB on. */
 const MAX_ZOOM_URL_LENGTH = 4096;

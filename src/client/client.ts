@@ -7,7 +7,7 @@ import { type ConnectionOptions, connect } from './connection.js';
 import { deleteProfile, downloadProfile, listPublishedProfiles, type PublishedProfile } from './pgo.js';
 import { createUploader, type Upload, type UploadReceipt } from './uploader.js';
 
-export { ApiError } from './connection.js';
+export { ApiError } from './api-error.js';
 export type { ConnectionOptions as ClientOptions, Kind, PublishedProfile, Upload, UploadReceipt };
 
 export interface CallOptions {

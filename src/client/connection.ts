@@ -11,6 +11,7 @@ import { formatBytes, GiB } from '../text/bytes.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError, LimitError } from '../text/errors.js';
 import { excerpt, redactUrl } from '../text/printable.js';
+import { ApiError } from './api-error.js';
 
 const MAX_REPLY_BYTES = GiB;
 const MAX_RETRY_WAIT_MILLIS = 5 * SECOND;
@@ -36,27 +37,6 @@ export interface ApiRequest {
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: Uint8Array;
   readonly signal?: AbortSignal;
-}
-
-/** A request that the server refused, or, with no `status`, that got no reply. */
-export class ApiError extends InputError {
-  override name = 'ApiError';
-
-  constructor(
-    message: string,
-    readonly status?: number,
-    readonly retryAfterMillis?: number,
-    /** A 404 that is not in our words, so the server does not know the route at all. */
-    readonly isUnknownRoute = false,
-  ) {
-    super(message);
-  }
-
-  /** Whether the same request may succeed later. */
-  get isTemporary(): boolean {
-    const { status } = this;
-    return status === undefined || status === 408 || status === 429 || (status >= 500 && status !== 501);
-  }
 }
 
 export interface Connection {

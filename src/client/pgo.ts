@@ -1,6 +1,7 @@
 // The calls of autopgo's API.
 import { checkAppName, toAppName } from '../text/app-name.js';
-import { ApiError, type Connection } from './connection.js';
+import { ApiError } from './api-error.js';
+import type { Connection } from './connection.js';
 
 export interface PublishedProfile {
   /** The app's name. */

@@ -7,8 +7,9 @@ import type { Labels } from '../profile/series-labels.js';
 import { checkAppName } from '../text/app-name.js';
 import { MINUTE } from '../text/duration.js';
 import { InputError } from '../text/errors.js';
+import { ApiError } from './api-error.js';
 import { callForJson, type Query } from './calls.js';
-import { ApiError, type Connection } from './connection.js';
+import type { Connection } from './connection.js';
 import { refuseHeapDump } from './refuse-dump.js';
 
 /** A server may be replaced, or restarted with history on. */

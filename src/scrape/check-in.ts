@@ -1,8 +1,8 @@
 import type { Controls } from '../api/target-routes.js';
 import { controlsSchema } from '../api/target-routes.js';
+import { ApiError } from '../client/api-error.js';
 import { callForJson } from '../client/calls.js';
 import type { Connection } from '../client/connection.js';
-import { ApiError } from '../client/connection.js';
 import type { Log } from '../system/log.js';
 import { sleep } from '../system/pacing.js';
 import { MINUTE, SECOND } from '../text/duration.js';

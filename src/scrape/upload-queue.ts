@@ -1,5 +1,5 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
-import { ApiError } from '../client/connection.js';
+import { ApiError } from '../client/api-error.js';
 import type { Kind } from '../profile/kinds.js';
 import type { Labels } from '../profile/series-labels.js';
 import type { Log } from '../system/log.js';

@@ -1,6 +1,6 @@
 import { Registry } from 'prom-client';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { ApiError } from '../../src/client/connection.js';
+import { ApiError } from '../../src/client/api-error.js';
 import { setUpScraper } from '../../src/components/scraper.js';
 import { Discoverer, polling } from '../../src/scrape/discovery/discovery.js';
 import { consulLister } from '../../src/scrape/discovery/hashicorp.js';

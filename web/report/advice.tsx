@@ -6,6 +6,7 @@ import { formatShare } from '../../src/text/share.js';
 import type { AppBuild } from '../data/builds.js';
 import { sourceLink } from '../data/builds.js';
 import { Outside } from '../parts/states.js';
+import { Remedy } from './remedy.js';
 
 export function AdviceCard({
   advice,
@@ -36,7 +37,7 @@ export function AdviceCard({
           </small>
         </p>
       ))}
-      <p>{remedy}</p>
+      <Remedy text={remedy} />
     </article>
   );
 }

@@ -6,6 +6,7 @@ import { buildName, sourceLink } from '../data/builds.js';
 import { showDate } from '../data/format.js';
 import { Command, Outside } from '../parts/states.js';
 import { Stack } from './goroutine-groups.js';
+import { Remedy } from './remedy.js';
 
 export type Finding = Reply<'GET /api/v1/why'>['findings'][number];
 
@@ -49,7 +50,7 @@ export function FindingCard({ finding, build, children }: FindingProps): JSX.Ele
           {since.deploy && `, with the deploy of ${buildName(since.deploy)}`}.
         </p>
       )}
-      <p>{remedy?.split('`').map((part, at) => (at % 2 ? <code key={part}>{part}</code> : part))}</p>
+      <Remedy text={remedy} />
       <p class="links">
         {links.map(({ title, link }) => (
           <a key={link} href={link}>

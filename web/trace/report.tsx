@@ -7,6 +7,7 @@ import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { useLoad } from '../data/use-load.js';
 import { askFiles } from '../data/workers.js';
 import { Table, When } from '../parts/states.js';
+import { Remedy } from '../report/remedy.js';
 import { Stack, TraceTimeline } from './timeline.js';
 
 const REQUESTS_SHOWN = 20;
@@ -25,7 +26,7 @@ function FindingCard({ finding, show }: { finding: Finding; show: Show }): JSX.E
           <code>{place.name}</code> <small>{fileAndLine(place)}</small>
         </p>
       )}
-      <p>{remedy}</p>
+      <Remedy text={remedy} />
       {evidence.map(({ title, stack = [] }, at) => (
         <details key={at}>
           <summary>{title}</summary>

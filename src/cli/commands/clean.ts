@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ApiError } from '../../client/connection.js';
+import { ApiError } from '../../client/api-error.js';
 import { deleteProfile, listPublishedProfiles } from '../../client/pgo.js';
 import { InputError } from '../../text/errors.js';
 import { addConnectionOptions, type ConnectionFlags, withConnection } from '../options/connection.js';

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { ApiError } from '../../client/api-error.js';
 import { callForJson } from '../../client/calls.js';
-import { ApiError, type Connection } from '../../client/connection.js';
+import type { Connection } from '../../client/connection.js';
 import { deleteProfile } from '../../client/pgo.js';
 import { isAppName } from '../../text/app-name.js';
 import {

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
+import { ApiError } from '../../client/api-error.js';
 import { callForBytes, callForJson } from '../../client/calls.js';
-import { ApiError } from '../../client/connection.js';
 import { downloadProfile } from '../../client/pgo.js';
 import { compactBytes } from '../../pgo/edges/compact.js';
 import { fewSamplesWarning } from '../../pgo/edges/table.js';

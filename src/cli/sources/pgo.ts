@@ -2,8 +2,9 @@
 
 import { existsSync, statSync } from 'node:fs';
 import type { Command } from 'commander';
+import { ApiError } from '../../client/api-error.js';
 import { callForBytes, callForJson } from '../../client/calls.js';
-import { ApiError, type Connection } from '../../client/connection.js';
+import type { Connection } from '../../client/connection.js';
 import { downloadProfile } from '../../client/pgo.js';
 import { readProfile } from '../../formats/files/read-profile.js';
 import { exactSelector, formatSelector, parseSelector } from '../../history/selector.js';

@@ -1,5 +1,5 @@
+import { ApiError } from '../../client/api-error.js';
 import { callForBytes } from '../../client/calls.js';
-import { ApiError } from '../../client/connection.js';
 import { parseSelector } from '../../history/selector.js';
 import { InputError } from '../../text/errors.js';
 import { type ConnectionFlags, withConnection } from '../options/connection.js';

@@ -1,5 +1,4 @@
 import { hash } from 'node:crypto';
-import { sql } from 'kysely';
 import type { Entry, SeriesRecord } from '../format/records.js';
 import { joinSampleKeys } from '../format/records.js';
 import { chunksOf } from './lookups.js';
@@ -72,9 +71,13 @@ export async function noteSeries(
     await catalog
       .insertInto('series')
       .values(some)
-      .onConflict((clash) => clash.column('id').doUpdateSet(NEW_VALUES))
+      .onConflict((clash) =>
+        clash
+          .column('id')
+          .doUpdateSet(({ ref }) =>
+            Object.fromEntries(CHANGING.map((column) => [column, ref(`excluded.${column}`)])),
+          ),
+      )
       .execute();
   }
 }
-
-const NEW_VALUES = Object.fromEntries(CHANGING.map((column) => [column, sql.ref(`excluded.${column}`)]));

@@ -1,4 +1,3 @@
-import { Agent, EnvHttpProxyAgent, request } from 'undici';
 import { withItsLeak } from '../../analysis/why/memory-limit.js';
 import type { Finding } from '../../api/analysis-routes.js';
 import type { Reply } from '../../api/routes.js';
@@ -51,6 +50,8 @@ export interface FindingsWatcher {
 
 /** `text` is what Slack and its like show, and they take <…> for a mention or a link. */
 async function post(webhookUrl: string, finding: Finding, stopping: AbortSignal): Promise<void> {
+  // It is slow to load and large, and nothing else in a server needs it.
+  const { Agent, EnvHttpProxyAgent, request } = await import('undici');
   const { url, headers } = parseHttpUrl(webhookUrl);
   const dispatcher = isNeverProxied(url) ? new Agent() : new EnvHttpProxyAgent();
   const text = finding.summary.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');

@@ -1,7 +1,7 @@
 import type { Diagnosis } from '../../../analysis/why/observed.js';
 import { shellWord } from '../../../analysis/why/pointers.js';
+import { ApiError } from '../../../client/api-error.js';
 import { callForJson } from '../../../client/calls.js';
-import { ApiError } from '../../../client/connection.js';
 import { USUAL_API_URL } from '../../../system/net/http.js';
 import { InputError } from '../../../text/errors.js';
 import { redactUrl } from '../../../text/printable.js';
