@@ -20,6 +20,8 @@ export const PLANTED: Record<string, string> = {
   timeline: 'main.loadAuthors',
   uploads: 'main.storeWithRetry',
   bookings: 'main.connectionPool.findSeats',
+  product: 'main.fetchReviews',
+  previews: 'main.renderPreview',
   sessions: 'main.(*sessionStore).open',
   search: 'main.askReplica',
   presence: 'main.keepAlive',

@@ -35,6 +35,14 @@ describeWith(['go'], 'findings in a trace', () => {
     },
   );
 
+  it('counts an HTTP call once, though its caller is woken twice', { retry: 3 }, () => {
+    const { findings, requests } = reportOn(traceOf('downstream'));
+    const calls = Number(/(\d+) network calls/.exec(findings[0].summary)[1]);
+    // Each request makes one call. Four are under way at each end of the trace, and four may wait to connect.
+    expect(Math.abs(calls - requests[0].count)).toBeLessThanOrEqual(12);
+    expect(calls).toBeGreaterThan(24);
+  });
+
   it('names a request by its handler, and says where the slowest waited', { retry: 3 }, () => {
     const order = reportOn(traceOf('lock')).requests.find(({ name }) => name === 'main.handleOrder');
     expect(order.kind).toBe('http');

@@ -11,6 +11,8 @@ const POOLS =
 const CLIENTS =
   /^net\/http\.\(\*persistConn\)\.roundTrip$|[(*2]ClientConn\)\.[rR]oundTrip|^google\.golang\.org\/grpc\.invoke$|^net\/rpc\.\(\*Client\)\.Call$|^database\/sql\.|^net\.\(\*(Dialer|Resolver)\)\./;
 const DIALS = /^net\/http\.\(\*Transport\)\.dialConn/;
+const SENDS_REQUEST = /^net\/http\.\(\*persistConn\)\.writeLoop$/;
+const AWAITS_PROCESS = /^os\.\(\*Process\)\.[wW]ait$|^os\/exec\./;
 const SERVES_CONNECTION = /^net\/http\.\(\*conn\)\.serve$/;
 const HANDLES_REQUEST = /\.ServeHTTP$|^google\.golang\.org\/grpc\.\(\*Server\)\.processUnaryRPC$/;
 const ON_SOCKET = /^net\.\(\*netFD\)\./;
@@ -39,6 +41,8 @@ export interface Role {
   readonly io: 'write' | 'read' | 'watch' | undefined;
   readonly isOnSocket: boolean;
   readonly isDialling: boolean;
+  readonly isSendingRequest: boolean;
+  readonly isAwaitingProcess: boolean;
   readonly isInRequest: boolean;
   readonly isServingConnection: boolean;
   readonly isNamedLongPoll: boolean;
@@ -94,6 +98,8 @@ export function roleOf(frames: readonly (Place & Partial<TraceFrame>)[]): Role {
     io: io.find(([, holds]) => holds)?.[0],
     isOnSocket: has(ON_SOCKET, called),
     isDialling: has(DIALS),
+    isSendingRequest: has(SENDS_REQUEST),
+    isAwaitingProcess: has(AWAITS_PROCESS, called),
     isInRequest: has(HANDLES_REQUEST),
     isServingConnection: has(SERVES_CONNECTION),
     isNamedLongPoll: LONG_POLL_WORDS.test(words.replace(/listen and serve/g, '')),

@@ -67,5 +67,9 @@ export class CallSite {
   /** Of the long calls, how many more this process answered itself than it did not. */
   toSelf = 0;
 
-  constructor(readonly activity: 'network' | 'syscall') {}
+  constructor(
+    readonly activity: 'network' | 'syscall',
+    /** Of its first call. */
+    readonly stack: StackIndex,
+  ) {}
 }

@@ -49,10 +49,11 @@ const describeWaits = (nanos: number, { longest }: Waits): string =>
   `${formatNanos(nanos)} in all, and up to ${formatNanos(longest.end - longest.start)} at a time,`;
 
 export function waitFindings(tracker: WaitTracker, roles: Roles, duration: number): Finding[] {
+  const calls = [...tracker.calls.values()];
   return [
     ...lockFindings([...tracker.locks.values()], roles, duration),
     ...[...tracker.channels.values()].flatMap((site) => queueFinding(site, roles, duration) ?? []),
-    ...[...tracker.calls.values()].flatMap((site) => callFinding(site, roles, duration) ?? []),
+    ...calls.flatMap((site) => callFinding(site, calls, roles, duration) ?? []),
   ];
 }
 
@@ -148,13 +149,15 @@ function queueFinding(site: QueueSite, roles: Roles, duration: number): Finding 
   if (!(nanos >= Math.max(LEAST_NANOS, LEAST_SHARE.queue * duration)) || !waiter) return undefined;
   const [doing] = blamed[0];
   const worker = roles.of(doing.stack).place ?? roles.of(doing.release).place;
+  const holder = holderOf(doing, roles);
+  const within = holder && holder.name !== worker?.name ? `, under ${nameOf(holder)}` : '';
   // net/http also queues for a connection that it is still dialling, which is no full pool.
   if (!worker && doing.activity !== 'network') return undefined;
   return {
     rule: 'pool',
     summary:
       `Goroutines queued ${describeWaits(nanos, site.waits)} in ${nameOf(waiter)} for a pool or a channel that was full. ` +
-      `Those ahead of them were ${ACTIVITY_WORDS[doing.activity]} in ${nameOf(worker)}.`,
+      `Those ahead of them were ${ACTIVITY_WORDS[doing.activity]} in ${nameOf(worker)}${within}.`,
     size: sizeOf(nanos),
     impact: impactOfWaiting(nanos, duration),
     place: worker ?? waiter,
@@ -172,12 +175,33 @@ function queueFinding(site: QueueSite, roles: Roles, duration: number): Finding 
   };
 }
 
+/** Whether other functions call out through the same one and are answered quickly, so that it is not to blame. */
+function isSharedHelper({ slow }: CallSite, calls: readonly CallSite[], roles: Roles): boolean {
+  const [helper, caller] = roles.callersOf(slow.stack);
+  return calls.some((other) => {
+    const [itsHelper, itsCaller] = roles.callersOf(other.stack);
+    const isQuick = other.nanos / other.count < slow.nanos / slow.count / 10;
+    return caller && isQuick && itsHelper?.name === helper.name && itsCaller?.name !== caller.name;
+  });
+}
+
+const CALL_REMEDIES = {
+  network:
+    'The time goes at the other end, so look there. Here, set a deadline, and cache, batch or overlap the calls.',
+  syscall:
+    'Check the disk, device or C library behind the call. Batch the calls, or move them out of the request.',
+  process:
+    'It waits for a program that it starts. Keep that program running, use a library instead, or move it out of the request.',
+};
+
 function callFinding(
-  { activity, count, nanos, slow }: CallSite,
+  site: CallSite,
+  calls: readonly CallSite[],
   roles: Roles,
   duration: number,
 ): Finding | undefined {
-  const { place, isInRequest } = roles.of(slow.stack);
+  const { activity, count, nanos, slow } = site;
+  const { place, isInRequest, isAwaitingProcess } = roles.of(slow.stack);
   const mean = slow.nanos / slow.count;
   const share = isInRequest ? LEAST_SHARE.call : LEAST_SHARE.backgroundCall;
   if (slow.nanos < Math.max(LEAST_NANOS, share * duration, nanos / 3)) return undefined;
@@ -188,17 +212,15 @@ function callFinding(
   const isNetwork = activity === 'network';
   const which = slow.count < count ? `${formatCount(slow.count)} of ` : '';
   return {
-    rule: isNetwork ? 'network' : 'syscall',
+    rule: activity,
     summary:
       `${nameOf(place)}${caller ? `, called by ${nameOf(caller)},` : ''} waited ${describeWaits(slow.nanos, slow)} for ${which}` +
       `${plural(count, isNetwork ? 'network call' : 'system call')}, which took ${formatNanos(mean)} on average.`,
     size: sizeOf(slow.nanos),
     impact: impactOfWaiting(CALL_WEIGHT * slow.nanos, duration),
-    place,
+    place: isSharedHelper(site, calls, roles) ? caller : place,
     functions: functionsOf(...roles.callersOf(slow.stack)),
-    remedy: isNetwork
-      ? 'The time goes at the other end, so look there. Here, set a deadline, and cache, batch or overlap the calls.'
-      : 'Check the disk, device or C library behind the call. Batch the calls, or move them out of the request.',
+    remedy: CALL_REMEDIES[isAwaitingProcess ? 'process' : activity],
     evidence: [waitEvidence('The slowest call', slow, roles)],
   };
 }

@@ -116,7 +116,7 @@ export class WaitTracker implements TraceObserver {
     const isWhole = next !== 'end' && !goroutine.isInherited;
     if (!role.place || role.isNamedLongPoll || !(isWhole || role.isInRequest)) return;
     const key = `${activity} ${role.callSite}`;
-    const site = this.calls.get(key) ?? put(this.calls, key, new CallSite(activity));
+    const site = this.calls.get(key) ?? put(this.calls, key, new CallSite(activity, goroutine.stack));
     let nanos = end - since;
     let least = SLOW_CALL_NANOS;
     if (nanos >= least && activity === 'network') {
@@ -142,7 +142,9 @@ export class WaitTracker implements TraceObserver {
     // The runtime's own semaphores, and waits for goroutines that are judged by themselves.
     if (goroutine.reason === 'sync') return this.remember(goroutine, end, false);
     if (this.isAnswered(goroutine, role, stack, waker)) {
-      this.call(goroutine, end, next, role, 'network');
+      // net/http wakes a caller twice: when its request has gone out, and when the answer comes.
+      const isHalfway = this.roles.of(stack).isSendingRequest && end - goroutine.since < SLOW_CALL_NANOS;
+      if (!isHalfway) this.call(goroutine, end, next, role, 'network');
       return this.remember(goroutine, end, false, this.doings.of('network', goroutine.stack));
     }
     const site = siteIn(this.channels, role);

@@ -61,7 +61,7 @@ export function slowRequestFindings({ requests, durationNanos }: TraceReport): F
       functions: functionsOf(place, handler),
       remedy:
         activity === 'sleep'
-          ? 'Look for a retry, a back-off or a poll, and for why its first try fails.'
+          ? 'Look for a rate limiter, a poll, or a retry with a back-off whose first try fails.'
           : 'If it makes many calls in a row, batch them or make them at the same time.',
       evidence: [{ title: 'The slowest request', moment: slowest[0] }],
     };

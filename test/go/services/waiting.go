@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"net/http"
+	"os/exec"
 	"sync"
 	"time"
 )
@@ -15,6 +16,8 @@ func init() {
 	services["timeline"] = service{10, startTimeline}
 	services["uploads"] = service{10, startUploads}
 	services["ledger"] = service{60, startLedger}
+	services["product"] = service{30, startProduct}
+	services["previews"] = service{15, startPreviews}
 }
 
 var client = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
@@ -162,4 +165,34 @@ func (l *ledger) post(amount int) bool {
 	l.balance += amount
 	l.mu.Unlock()
 	return true
+}
+
+// Product: three calls at once go through one function, and the page waits for the slowest.
+func startProduct() http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var parts sync.WaitGroup
+		parts.Go(fetchPrice)
+		parts.Go(fetchReviews)
+		parts.Go(fetchPictures)
+		parts.Wait()
+	}
+}
+
+func fetchPrice()    { fetch(after(1)) }
+func fetchReviews()  { fetch(after(either(250, 1))) }
+func fetchPictures() { fetch(after(1)) }
+
+func fetch(url string) {
+	if reply, err := client.Get(url); err == nil {
+		drain(reply)
+	}
+}
+
+// Previews: each request waits for a program.
+func startPreviews() http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) { fmt.Fprintln(w, renderPreview()) }
+}
+
+func renderPreview() bool {
+	return *healthy || exec.Command("sleep", "0.12").Run() == nil
 }
