@@ -76,6 +76,19 @@ it('does not call a function a busy loop only because it reads the clock', () =>
   expect(ruleOf({ 'main.relay;time.Now': 600, 'main.relay;runtime.selectnbrecv': 300 })).toBe('busy-loop');
 });
 
+it("excuses a trace's long assists when a nearly idle service spent next to no CPU on collecting", () => {
+  const assists = { rule: 'collector', impact: 0.2, functions: [], evidence: [{ title: 'Allocated' }] };
+  const trace = { findings: [assists], requests: [], durationNanos: 5e9, saturatedNanos: 0, processors: 2 };
+  const rulesWith = (counts, seconds) => {
+    const header = { durationNanos: BigInt(seconds * 1e9) };
+    const profiles = { cpu: decodeProfile(cpuProfile(counts, { header })) };
+    return diagnose({ profiles, trace }, () => ({})).findings.map(({ rule }) => rule);
+  };
+  const counts = { 'main.serve': 15, 'runtime.gcBgMarkWorker': 5 };
+  expect(rulesWith(counts, 10)).toEqual([]);
+  expect(rulesWith(counts, 1)).toEqual(['collector']);
+});
+
 it('names who left connections open from the trace, when no profile sampled the call', () => {
   const at = (name) => ({ name, file: 'a.go', line: 7 });
   const stack = [at('runtime.gopark'), at('net/http.(*persistConn).readLoop')];

@@ -28,7 +28,7 @@ const HOT = [
 /** Less will do for work that is known to be needless, or that requests were seen to wait for. */
 const SUSPECT = { share: 0.2, cores: 0.08 };
 const COLLECTOR = { share: 0.25, cores: 0.1 };
-const CHEAP_COLLECTOR = 0.1;
+const CHEAP_COLLECTOR = { share: 0.1, cores: 0.02 };
 /** A function whose callees share its cost among them. */
 const CALLER_SHARE = 0.6;
 /** The part of a function's time from which a pattern describes it. */
@@ -112,9 +112,11 @@ export function coresOf(profile: Profile): number | undefined {
 
 /** On a busy machine a trace's assists last long even when collecting is cheap. The CPU profile counts only real work. */
 export function isCollectingCheap({ profiles: { cpu }, isTraceBrief }: Observed): boolean {
-  if (!cpu || isTraceBrief || ticksOf(cpu) < LEAST_SAMPLES) return false;
+  if (!cpu || isTraceBrief) return false;
   const stacks = weightedStacks(cpu, 'cpu');
-  return totalOf(stacks.filter((one) => has(one, COLLECTING))) < CHEAP_COLLECTOR * totalOf(stacks);
+  const nanos = totalOf(stacks.filter((one) => has(one, COLLECTING)));
+  if (nanos < CHEAP_COLLECTOR.cores * Number(cpu.header.durationNanos)) return true;
+  return ticksOf(cpu) >= LEAST_SAMPLES && nanos < CHEAP_COLLECTOR.share * totalOf(stacks);
 }
 
 function hotFunction(
