@@ -1,4 +1,4 @@
-// Stand-ins for the Kubernetes, Consul and Nomad APIs, written from their documentation.
+// Stand-ins for the Kubernetes, Consul and Nomad APIs, which answer as the real servers do in test/scrape/orchestrators.test.ts.
 
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -55,6 +55,22 @@ const failure = (code, reason, message) => ({
 const sendJson = (reply, status, body) =>
   reply.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(body));
 
+/** A node's end of a port-forward. `forwardTo` gives the loopback port that stands for a pod's. */
+export function servePortForwards(server, forwardTo, verifyClient = undefined) {
+  const sockets = new WebSocketServer({ server, handleProtocols: () => 'v4.channel.k8s.io', verifyClient });
+  sockets.on('connection', (socket, request) => {
+    // The API server is asked for pods/NAME/portforward?ports=, and asks a node for NAMESPACE/NAME?port=.
+    const [, name, port] = /([^/]+?)(?:\/portforward)?\?ports?=(\d+)/.exec(request.url);
+    for (const channel of [0, 1]) socket.send(Buffer.of(channel, port & 255, port >> 8));
+    const pod = connect(forwardTo(name) ?? Number(port), '127.0.0.1');
+    pod.on('data', (chunk) => socket.send(Buffer.concat([Buffer.of(0), chunk])));
+    pod
+      .on('error', ({ message }) => socket.send(`\x01${message}`, { binary: true }))
+      .on('close', () => socket.close());
+    socket.on('message', (message) => pod.write(message.subarray(1))).on('close', () => pod.destroy());
+  });
+}
+
 /** `forwardTo` maps a pod's name to the loopback port that a port-forward reaches. Pages hold two pods. */
 export async function startKube(pods = []) {
   const certificate = makeCertificate();
@@ -108,21 +124,11 @@ export async function startKube(pods = []) {
     return reply.on('close', () => watches.delete(watch));
   });
 
-  const sockets = new WebSocketServer({
+  servePortForwards(
     server,
-    handleProtocols: () => 'v4.channel.k8s.io',
-    verifyClient: ({ req }) => isAllowed(req),
-  });
-  sockets.on('connection', (socket, request) => {
-    const [, name, port] = /pods\/([^/]+)\/portforward\?ports=(\d+)/.exec(request.url);
-    for (const channel of [0, 1]) socket.send(Buffer.of(channel, port & 255, port >> 8));
-    const pod = connect(kube.forwardTo[name] ?? Number(port), '127.0.0.1');
-    pod.on('data', (chunk) => socket.send(Buffer.concat([Buffer.of(0), chunk])));
-    pod
-      .on('error', ({ message }) => socket.send(`\x01${message}`, { binary: true }))
-      .on('close', () => socket.close());
-    socket.on('message', (message) => pod.write(message.subarray(1))).on('close', () => pod.destroy());
-  });
+    (name) => kube.forwardTo[name],
+    ({ req }) => isAllowed(req),
+  );
 
   const tokenFile = join(certificate.folder, 'token');
   const config = join(certificate.folder, 'config');
@@ -167,17 +173,39 @@ users: [{ name: test, user: { tokenFile: ./token } }]
   });
 }
 
-/** One server for both, as their paths differ. Each service is `{ name, namespace, address, port, tags }`. */
+const CONSUL_ITSELF = { name: 'consul', namespace: 'default', address: '127.0.0.1', port: 8300, tags: [] };
+
+/**
+ * One server for both, as their paths differ. Each service is `{ name, namespace, address, port, tags, sidecarOf }`.
+ * Consul's token `no-nodes` lacks node:read. Nomad's `list-jobs` lacks read-job, and its `task` is a task's own identity.
+ */
 export async function startHashicorp(services, token = 'registry-token') {
   const certificate = makeCertificate();
   const { url } = await startSecureStandIn(certificate, (request, reply) => {
     const { pathname, searchParams } = new URL(request.url, 'https://127.0.0.1');
     const isConsul = pathname.startsWith('/v1/catalog/');
-    if (request.headers[isConsul ? 'x-consul-token' : 'x-nomad-token'] !== token)
-      return reply.writeHead(403).end('Permission denied');
+    const given = request.headers[isConsul ? 'x-consul-token' : 'x-nomad-token'];
+    const refuse = () => reply.writeHead(403).end('Permission denied');
+    if (![token, undefined, ...(isConsul ? ['no-nodes'] : ['list-jobs', 'task'])].includes(given))
+      return refuse();
+    if (pathname === '/v1/namespaces') {
+      const names = [token, 'list-jobs'].includes(given)
+        ? ['default', ...services.map((one) => one.namespace)]
+        : [];
+      return sendJson(
+        reply,
+        200,
+        [...new Set(names)].map((Name) => ({ Name })),
+      );
+    }
     const namespace = searchParams.get(isConsul ? 'ns' : 'namespace') ?? 'default';
-    const own = services.filter((one) => namespace === '*' || one.namespace === namespace);
-    const named = own.filter(({ name }) => pathname.endsWith(`/service/${name}`));
+    const mayRead = [token, 'no-nodes'].includes(given) || (given === 'task' && namespace !== '*');
+    // Only Nomad refuses, and only a namespace that is named. Otherwise what may not be read is left out.
+    if (!mayRead && !isConsul && namespace !== '*') return refuse();
+    const own = [...services, ...(isConsul ? [CONSUL_ITSELF] : [])].filter(
+      (one) => mayRead && (namespace === '*' || one.namespace === namespace),
+    );
+    const named = own.filter(({ name }) => given !== 'no-nodes' && pathname.endsWith(`/service/${name}`));
     const tagsOf = (name) => own.flatMap((one) => (one.name === name ? one.tags : []));
     reply.setHeaders(
       new Map(
@@ -209,8 +237,12 @@ export async function startHashicorp(services, token = 'registry-token') {
     return sendJson(
       reply,
       200,
-      named.map(({ name, address, port, tags }) => ({
+      named.map(({ name, address, port, tags, sidecarOf }) => ({
         ServiceName: name,
+        ...(sidecarOf && {
+          ServiceKind: 'connect-proxy',
+          ServiceProxy: { DestinationServiceName: sidecarOf },
+        }),
         Datacenter: 'dc1',
         ...(isConsul
           ? { Node: 'node-1', Address: address, ServiceAddress: '', ServicePort: port, ServiceTags: tags }
