@@ -85,6 +85,12 @@ it.each([
   ['1G', 1e9],
   ['129e6', 129e6],
   ['2048000m', 2048],
+  ['322122547200m', 322_122_548],
+  ['1E9', 1e9],
+  ['1e+9', 1e9],
+  ['+5Mi', 5 << 20],
+  ['1Pi', 2 ** 50],
+  ['0', undefined],
 ])('reads the limit %s', (memory, bytes) =>
   expect(targetOf({ ...marked, container: { resources: { limits: { memory } } } }).memoryLimit).toBe(bytes),
 );

@@ -1,6 +1,5 @@
 // Which of a pod's containers serves the profiles, and what Kubernetes says of its memory.
 
-import { parseBytes } from '../../text/bytes.js';
 import { InputError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 import type { Marks } from '../discovery/conventions.js';
@@ -115,10 +114,11 @@ export function findListener(
   return { port, container };
 }
 
-/** Kubernetes also writes quantities as 129e6, and in thousandths. */
+/** Kubernetes keeps 1E9 and 1e+9 as they were written, and turns 0.3Gi into thousandths. It rounds up to a byte. */
 function parseQuantity(text = ''): number | undefined {
-  if (/^[\d.]+(e\d+)?m?$/.test(text)) return Number.parseFloat(text) / (text.endsWith('m') ? 1000 : 1);
-  return /^[\d.]+[kKMGT]i?$/.test(text) ? parseBytes(text) : undefined;
+  const [, number, prefix, isBinary] = /^\+?([\d.]+(?:[eE][+-]?\d+)?)(?:([mkKMGTPE])(i)?)?$/.exec(text) ?? [];
+  const scale = (isBinary ? 1024 : 1000) ** (prefix ? 'KMGTPE'.indexOf(prefix.toUpperCase()) + 1 : 0);
+  return Math.ceil(prefix === 'm' ? Number(number) / 1000 : Number(number) * scale) || undefined;
 }
 
 const statusOf = (
