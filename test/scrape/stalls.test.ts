@@ -77,6 +77,7 @@ it('is unhealthy while a delivery hangs', async () => {
 it.each([
   [{ 'x-consul-results-filtered-by-acls': 'true' }, {}, 'problem'],
   [{ 'x-consul-default-acl-policy': 'deny' }, {}, 'problem'],
+  [{}, {}, 'problem'],
   [{ 'x-consul-results-filtered-by-acls': 'true' }, { shop: ['autopgo.scrape=true'] }, 'remark'],
   [{ 'x-consul-default-acl-policy': 'deny' }, { consul: [] }, 'nothing'],
 ])("takes Consul's %j with the services %j for a %s", async (headers, services, expected) => {
@@ -91,18 +92,28 @@ it.each([
   if (warning) expect(warning).toContain('service:read and node:read');
 });
 
-it('says so when every watch of pods is cut, until one works', async () => {
-  let isCutting = true;
-  const { url } = await startStandIn((request, reply) => {
-    if (!request.url.includes('watch=true')) reply.end(JSON.stringify({ items: [podOf('a')] }));
-    else if (isCutting) reply.destroy();
-    else reply.write(`${JSON.stringify({ type: 'BOOKMARK', object: { metadata: {} } })}\n`);
-  });
-  const api = { name: 'Kubernetes', url, credentials: async () => ({ headers: {} }) };
-  const discoverer = await discover(
-    kubeDiscovery({}, { api, defaults: {}, portForward: 'never', isChosen: true }),
-  );
-  await eventually(() => expect(discoverer.warning).toContain('watches of pods keep failing'));
-  isCutting = false;
-  await eventually(() => expect(discoverer.warning).toBeUndefined());
+it('says so when every watch of pods is cut or forbidden, until one works', async () => {
+  const check = async (fail, cause) => {
+    let isFailing = true;
+    const { url } = await startStandIn((request, reply) => {
+      if (!request.url.includes('watch=true')) reply.end(JSON.stringify({ items: [podOf('a')] }));
+      else if (isFailing) fail(reply);
+      else reply.write(`${JSON.stringify({ type: 'BOOKMARK', object: { metadata: {} } })}\n`);
+    });
+    const api = { name: 'Kubernetes', url, credentials: async () => ({ headers: {} }) };
+    const discoverer = await discover(
+      kubeDiscovery({}, { api, defaults: {}, portForward: 'never', isChosen: true }),
+    );
+    await eventually(() => expect(discoverer.warning).toContain('watches of pods keep failing'));
+    expect([discoverer.warning, discoverer.problem]).toEqual([expect.stringContaining(cause), undefined]);
+    isFailing = false;
+    await eventually(() => expect(discoverer.warning).toBeUndefined());
+  };
+  await Promise.all([
+    check((reply) => reply.destroy(), 'check any proxy'),
+    check(
+      (reply) => reply.writeHead(403).end('{"message":"cannot watch resource"}'),
+      'cannot watch resource',
+    ),
+  ]);
 });

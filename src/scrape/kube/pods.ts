@@ -9,7 +9,7 @@ import { InputError, LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 import type { ApiQuery } from '../discovery/api.js';
 import { API_MILLIS, askApi, DiscoveryError, openReply } from '../discovery/api.js';
-import type { Discovery } from '../discovery/discovery.js';
+import type { Discovery, Listing } from '../discovery/discovery.js';
 import type { Target } from '../target.js';
 import type { Pod, PodSettings } from './pod-target.js';
 import { podPath, podTargets } from './pod-target.js';
@@ -38,6 +38,11 @@ interface PodList {
   readonly items?: readonly Pod[] | null;
 }
 
+interface ListedPods {
+  readonly targets: Map<string, Target>;
+  readonly version: string | undefined;
+}
+
 type WatchEvent =
   | { readonly type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; readonly object: Pod }
   | { readonly type: 'ERROR'; readonly object: { readonly code?: number; readonly message?: string } };
@@ -54,7 +59,7 @@ export async function listPods(
   settings: PodSettings,
   signal: AbortSignal,
   tries = LIST_TRIES,
-): Promise<{ targets: Map<string, Target>; version: string | undefined }> {
+): Promise<ListedPods> {
   const targets = new Map<string, Target>();
   let page: PodList = {};
   let pages = 0;
@@ -97,9 +102,12 @@ export function kubeDiscovery(scope: PodScope, settings: PodSettings): Discovery
   const { api } = settings;
   let failures = 0;
   let warning: string | undefined;
-  /** Lists, and then watches for as long as the server remembers where that left off. */
-  const listAndWatch: Discovery = async (update, stopping) => {
-    let { targets, version } = await listPods(scope, settings, stopping);
+  /** Watches for as long as the server remembers where the list left off. */
+  const follow = async (
+    { targets, version }: ListedPods,
+    update: (listing: Listing) => void,
+    stopping: AbortSignal,
+  ): Promise<void> => {
     const tell = (): void => update({ targets: [...targets.values()], warning });
     tell();
     const watch = async (signal: AbortSignal): Promise<void> => {
@@ -139,15 +147,19 @@ export function kubeDiscovery(scope: PodScope, settings: PodSettings): Discovery
   };
   return async (update, signal) => {
     while (!signal.aborted) {
+      const listed = await listPods(scope, settings, signal);
       const startedAt = performance.now();
-      await listAndWatch(update, signal).catch((error) => {
-        // A proxy may cut a quiet watch. That is an outage only if the next list fails too.
-        if (error instanceof InputError && !isGone(error)) throw error;
+      await follow(listed, update, signal).catch((error) => {
+        // A proxy may cut a quiet watch, or a role allow only lists. That is an outage only if the next list fails too.
         failures = performance.now() - startedAt > QUIET_MILLIS ? 1 : failures + 1;
+        const cause =
+          error instanceof InputError
+            ? error.message
+            : `${explainNetworkError(error)}; check any proxy before Kubernetes`;
         warning =
           failures < WATCH_TRIES
             ? undefined
-            : `watches of pods keep failing (${explainNetworkError(error)}), so changes are found late; check any proxy before Kubernetes`;
+            : `watches of pods keep failing, so changes are found late: ${cause}`;
         return sleep(backoffMillis(failures, SECOND, MINUTE / 2), signal);
       });
     }
