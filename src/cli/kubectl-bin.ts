@@ -41,7 +41,6 @@ const KUBECTL_FLAGS = {
   '--tls-server-name <name>': "the name in the API server's certificate",
   '--insecure-skip-tls-verify': 'do not check that certificate',
   '--as <user>': 'a user to impersonate',
-  '--as-group <group>': 'a group to impersonate',
 };
 
 function addCommand(program: Command, name: string, summary: string, example: string): Command {
@@ -50,6 +49,11 @@ function addCommand(program: Command, name: string, summary: string, example: st
     '-l, --selector <labels>',
   ).optionsGroup('The cluster:');
   for (const [flags, help] of Object.entries(KUBECTL_FLAGS)) command.option(flags, help);
+  command.option(
+    '--as-group <group>',
+    'a group to impersonate; repeat it for more',
+    (group: string, earlier: string[] = []) => [...earlier, group],
+  );
   for (const ignored of ['--request-timeout <duration>', '--cache-dir <folder>'])
     command.addOption(new Option(ignored).hideHelp());
   command

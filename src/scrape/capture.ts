@@ -80,7 +80,7 @@ async function reach(
       if (signal.aborted) throw error;
       throw new CaptureError(
         'unreachable',
-        `${tunnel.isOnlyWay ? '' : 'connection refused, and '}the port-forward failed: ${explainNetworkError(error)}`,
+        `${tunnel.isOnlyWay ? '' : 'connection refused, and '}the port-forward failed: ${error instanceof InputError ? error.message : explainNetworkError(error)}`,
       );
     });
   return httpGet(url, { headers, tls, signal, through });

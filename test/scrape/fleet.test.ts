@@ -152,7 +152,7 @@ describeWith(['go', 'openssl'], 'discovery', () => {
     writeFileSync(`${kube.config}.1252`, 'current-context: café', 'latin1');
     expect(() => openKubeApi({ kubeconfig: `${kube.config}.1252` })).toThrow('not UTF-8');
     await expect(count(openKubeApi({ kubeconfig: kube.config, token: 'wrong' }))).rejects.toThrow(
-      /401.*list and watch pods/,
+      /401.*wrong or expired/,
     );
   });
 
@@ -194,6 +194,7 @@ describeWith(['go', 'openssl'], 'discovery', () => {
       'ERROR true',
     ]);
     expect(found.consul.sort()).toEqual([
+      'consul node-1 127.0.0.1 8300 []',
       'db node-1 127.0.0.1 1 []',
       'shop node-1 127.0.0.1 80 [autopgo.scrape=true version=2]',
     ]);
@@ -220,13 +221,14 @@ describeWith(['go', 'openssl'], 'a service that leaks until it is killed', () =>
       '--memory-interval',
       '200ms',
     ]);
-    const startedAt = new Date().toISOString();
+    const wholeSecond = () => new Date().toISOString().replace(/\.\d+/, '');
+    const startedAt = wholeSecond();
     const service = await startLeaking(120);
     const container = { resources: { limits: { memory: '120Mi' } } };
     kube.change('ADDED', shopPod('shop-1', portOf(service.url), { container }));
     await death(service);
     const lastState = {
-      terminated: { reason: 'OOMKilled', startedAt, finishedAt: new Date().toISOString() },
+      terminated: { reason: 'OOMKilled', startedAt, finishedAt: wholeSecond() },
     };
     const { profiles } = await eventually(async () => {
       const found = await server.api.profiles({ selector: '{trigger="memory"}' });

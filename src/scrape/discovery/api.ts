@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { PeerCertificate } from 'node:tls';
 import { withoutSecrets } from '../../system/net/credentials.js';
 import type { GetOptions, Route } from '../../system/net/get.js';
 import { httpGet } from '../../system/net/get.js';
@@ -7,11 +8,13 @@ import { proxyHint } from '../../system/net/proxy.js';
 import { withDeadline } from '../../system/pacing.js';
 import { formatBytes, KiB, MiB } from '../../text/bytes.js';
 import { SECOND } from '../../text/duration.js';
-import { codeOf, InputError, LimitError } from '../../text/errors.js';
+import { codeOf, InputError, LimitError, messageOf } from '../../text/errors.js';
 import { excerpt, redactUrl } from '../../text/printable.js';
 
 export const API_MILLIS = 30 * SECOND;
 const MAX_API_REPLY_BYTES = 128 * MiB;
+/** Kubernetes names the pod and the account before it says what was denied. */
+const MAX_REFUSAL_LENGTH = 600;
 
 /** The HTTP API of Kubernetes, Consul or Nomad. */
 export interface DiscoveryApi {
@@ -23,7 +26,7 @@ export interface DiscoveryApi {
   credentials(): Promise<Pick<GetOptions, 'headers' | 'tls'>>;
   /** Told that they were refused. */
   onRefused?(): void;
-  /** What to check after a 401 or 403. */
+  /** What to check after a 403. */
   readonly permissions: string;
 }
 
@@ -44,11 +47,22 @@ export function apiUrl(api: DiscoveryApi, path: string, query: ApiQuery): URL {
   return url;
 }
 
+function whyUnreachable(error: unknown): string {
+  if (codeOf(error) === 'ABORT_ERR') return 'it did not answer in time';
+  if (codeOf(error) === 'ERR_TLS_CERT_ALTNAME_INVALID') {
+    const names = (error as { cert?: PeerCertificate }).cert?.subjectaltname ?? 'another host';
+    return `its TLS certificate is for ${excerpt(names)}; use such a name in the address, or as the TLS server name`;
+  }
+  if (/alert (bad certificate|certificate required|unknown ca)/.test(messageOf(error)))
+    return 'it wants a client certificate, from an authority that it trusts';
+  return explainNetworkError(error).replace(/; name its.*/, '; check its authority');
+}
+
 export const unreachable = (api: DiscoveryApi, error: unknown): unknown =>
   error instanceof InputError
     ? error
     : new DiscoveryError(
-        `cannot reach ${api.name} at ${api.route?.socketPath ?? redactUrl(api.url)}: ${codeOf(error) === 'ABORT_ERR' ? 'it did not answer in time' : explainNetworkError(error).replace(/; name its.*/, '; check its authority')}`,
+        `cannot reach ${api.name} at ${api.route?.socketPath ?? redactUrl(api.url)}: ${whyUnreachable(error)}`,
       );
 
 /** The refusal in a reply that is not a success. */
@@ -66,8 +80,11 @@ export async function refusalIn(
   );
   const hint = api.route?.proxy || api.route?.socketPath ? '' : proxyHint(new URL(api.url));
   if (status === 401) api.onRefused?.();
+  const remedy = { 401: '; the credentials are missing, wrong or expired', 403: `; ${api.permissions}` }[
+    status ?? 0
+  ];
   return new DiscoveryError(
-    `${api.name} answered HTTP ${status} (${excerpt(said, 200)})${status === 401 || status === 403 ? `; ${api.permissions}` : ''}${hint}`,
+    `${api.name} answered HTTP ${status} (${excerpt(said, status === 403 ? MAX_REFUSAL_LENGTH : 200)})${remedy ?? ''}${hint}`,
     status,
   );
 }

@@ -32,7 +32,7 @@ export interface KubeOverrides {
   readonly tlsServerName?: string;
   readonly insecureSkipTlsVerify?: boolean;
   readonly as?: string;
-  readonly asGroup?: string;
+  readonly asGroup?: readonly string[];
 }
 
 export interface KubeApi extends DiscoveryApi {
@@ -56,6 +56,7 @@ const userSchema = z.object({
     'client-key': text,
     'client-key-data': text,
   },
+  'as-groups': z.array(z.string()).nullish(),
   exec: execSchema.nullish(),
   'auth-provider': z.object({ config: z.object({ 'id-token': text }).nullish() }).nullish(),
 });
@@ -178,10 +179,12 @@ export function openKubeApi(
     user?.exec && !flags.token
       ? credentialPlugin(user.exec, userFolder, { server, ca: parts.ca })
       : undefined;
-  const impersonation = definedLabels({
-    'impersonate-user': flags.as ?? user?.as,
-    'impersonate-group': flags.asGroup,
-  });
+  const groups = flags.asGroup ?? user?.['as-groups'] ?? [];
+  const impersonation = {
+    ...definedLabels({ 'impersonate-user': flags.as ?? user?.as }),
+    // A header for each, since Kubernetes does not split one at its commas.
+    ...(groups.length > 0 && { 'impersonate-group': [...groups] }),
+  };
   const proxy = cluster?.['proxy-url'];
   return {
     name: 'Kubernetes',

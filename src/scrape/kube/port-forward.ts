@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { type ClientOptions, WebSocket } from 'ws';
+import { WebSocket } from 'ws';
 import { connectionTo } from '../../system/net/get.js';
 import { MiB } from '../../text/bytes.js';
 import type { DiscoveryApi } from '../discovery/api.js';
@@ -21,7 +21,7 @@ export async function portForward(
   signal.throwIfAborted();
   const url = apiUrl(api, `${podPath}/portforward`, { ports: String(port) });
   const socket = new WebSocket(url, 'v4.channel.k8s.io', {
-    ...((await connectionTo(url, { ...api.route, headers, tls, signal })) as ClientOptions),
+    ...(await connectionTo(url, { ...api.route, headers, tls, signal })),
     ...{ headers, handshakeTimeout: API_MILLIS, maxPayload: 16 * MiB },
   });
   const stream = new Duplex({

@@ -65,8 +65,12 @@ export const basicHeader = (userAndPassword: string): { authorization: string } 
 export const readToken = (path: string): string => readSettingsText(path).trim();
 
 /** A reply's text without the secrets of the request, which some servers repeat in their errors. */
-export function withoutSecrets(text: string, url: URL, headers: Readonly<Record<string, string>>): string {
-  const [scheme, credentials = ''] = headers.authorization?.split(' ') ?? [];
+export function withoutSecrets(
+  text: string,
+  url: URL,
+  headers: Readonly<Record<string, string | string[]>>,
+): string {
+  const [scheme, credentials = ''] = headers.authorization?.toString().split(' ') ?? [];
   const password =
     scheme === 'Basic'
       ? Buffer.from(credentials, 'base64')

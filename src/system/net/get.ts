@@ -17,7 +17,7 @@ export interface Route {
 }
 
 export interface GetOptions extends Route {
-  readonly headers: Readonly<Record<string, string>>;
+  readonly headers: Readonly<Record<string, string | string[]>>;
   readonly tls?: ClientTls;
   readonly signal: AbortSignal;
   /** With it, the request is a POST. */
