@@ -47,6 +47,13 @@ it('deploys only with flags that the commands have', async () => {
   }
 });
 
+it("lets the scraper's account find a pod by its name, as a capture does", () => {
+  const { rules } = parseAllDocuments(readFileSync(join(FOLDER, 'base.yaml'), 'utf8'))
+    .map((document) => document.toJS())
+    .find(({ kind, metadata }) => kind === 'ClusterRole' && metadata.name === 'hotedge-scraper');
+  expect(rules).toEqual([{ apiGroups: [''], resources: ['pods'], verbs: ['get', 'list', 'watch'] }]);
+});
+
 it('alerts only on metrics and labels that hotedge has', async () => {
   const [{ rules }] = parse(readFileSync(join(ROOT, 'deploy', 'prometheus', 'alerts.yaml'), 'utf8')).groups;
   const { url } = await startService(['up', '--data-dir', scratchDir()]);
