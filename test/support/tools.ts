@@ -23,6 +23,7 @@ const probes = {
     [
       ...['s3', 'ceph', 'moto', 'gcs', 'pubsub', 'azurite', 'nats', 'schemas'],
       ...['kafka', 'kafka-tls', 'postgres', 'postgres-tls'],
+      ...['consul', 'nomad', 'kube'],
     ].map((name) => [name, () => runs('bash', SERVICES, 'has', name)]),
   ),
   smallDisk: () => runs(...SMALL_DISK, tmpdir(), 'true'),
