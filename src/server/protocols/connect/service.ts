@@ -4,6 +4,7 @@ import { LimitError } from '../../../text/errors.js';
 import { excerpt } from '../../../text/printable.js';
 import type { BodyReader } from '../../http/body.js';
 import { HttpError } from '../../http/http-error.js';
+import { clientGone } from '../../http/request.js';
 import type { Scope } from '../../tokens.js';
 import type { MessageName } from './schema.js';
 import { addUnaryRoute, type UnaryCall } from './unary.js';
@@ -12,6 +13,7 @@ import { addUnaryRoute, type UnaryCall } from './unary.js';
 const MAX_REQUEST_BYTES = 256 * KiB;
 
 export interface Call extends UnaryCall {
+  readonly signal: AbortSignal;
   readonly encode: (name: MessageName, fields: object) => Uint8Array;
 }
 
@@ -37,6 +39,7 @@ export function openService(server: FastifyInstance, service: string, readBody: 
       }
       const { decodeMessage, encodeMessage } = await import('./codec.js');
       const encode: Call['encode'] = (name, fields) => encodeMessage(name, call.encoding, fields);
-      return answer(decodeMessage(message, call.encoding, call.body), { ...call, encode });
+      const signal = clientGone(call.reply);
+      return answer(decodeMessage(message, call.encoding, call.body), { ...call, signal, encode });
     });
 }

@@ -1,7 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { BodyReader } from '../../http/body.js';
 import { HttpError, type Refusal } from '../../http/http-error.js';
-import { clientGone } from '../../http/request.js';
 import type { Scope } from '../../tokens.js';
 import type { Encoding } from './schema.js';
 
@@ -10,7 +9,6 @@ export interface UnaryCall {
   readonly reply: FastifyReply;
   readonly body: Uint8Array;
   readonly encoding: Encoding;
-  readonly signal: AbortSignal;
 }
 
 /** For each of our statuses, Connect's code and the status that goes with it. */
@@ -48,9 +46,8 @@ export function addUnaryRoute(
 ): void {
   server.post(path, { config: { scope, refusal } }, async (request, reply) => {
     const encoding = encodingOf(request);
-    const signal = clientGone(reply);
     const body = await readBody(request, reply, 'envelope');
-    const message = await answer({ request, reply, body, encoding, signal });
+    const message = await answer({ request, reply, body, encoding });
     reply.type(`application/${encoding}`);
     return message;
   });
