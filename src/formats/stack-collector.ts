@@ -74,7 +74,8 @@ export class StackCollector {
     return this.builder.build();
   }
 
-  private mapping(file: string): MappingIndex {
+  /** Reports name a profile after its first mapping. */
+  mapping(file: string): MappingIndex {
     if (!this.mappings.has(file)) this.mappings.set(file, this.builder.addMapping({ file }));
     return this.mappings.get(file) as MappingIndex;
   }

@@ -9,6 +9,11 @@ const NUMBER = /^\d{1,19}$/;
 const THREAD = /^(?:(-?\d{1,10})\/)?(-?\d{1,10})$/;
 const CPU = /^\[-?\d+\]$/;
 const ADDRESS = /^([0-9a-f]{1,16})(?:\s+|$)/;
+/** What `-F +misc` prints: the processor's mode, such as K for the kernel. */
+const MISC = /^[KUHGg]$/;
+const SPACED_HEX = /(?<! ) {1,40}[0-9a-f]{1,16}(?= |$)/g;
+/** The least that perf pads each of these columns to. */
+const [THREAD_WIDTH, PERIOD_WIDTH, ADDRESS_WIDTH] = [5, 10, 16];
 const UNKNOWN = '[unknown]';
 
 export interface SampleLine {
@@ -24,44 +29,99 @@ export interface SampleLine {
   readonly rest: string;
 }
 
-/** Reads `comm pid/tid [cpu]` from its end, as a command's name may hold spaces and digits. */
-export function readThread(columns: readonly string[]): Pick<SampleLine, 'comm' | 'pid' | 'tid'> {
-  const words = CPU.test(columns.at(-1) ?? '') ? columns.slice(0, -1) : columns;
-  const [, pid, tid] = THREAD.exec(words.at(-1) ?? '') ?? [];
-  return { comm: (tid ? words.slice(0, -1) : words).join(' '), pid, tid };
+interface Word {
+  readonly text: string;
+  readonly start: number;
+  /** With the spaces before it. */
+  readonly width: number;
 }
 
-/** Reads `comm pid/tid [cpu] time: period event: rest`, which must have the time or the event. */
-export function readSampleLine(line: string): SampleLine | undefined {
-  const found = [...line.slice(0, HEAD_LENGTH).matchAll(/\S+/g)];
-  const words = found.map(([word]) => word);
-  const restFrom = (at: number): string => (at < found.length ? line.slice(found[at].index) : '');
-  const eventOf = (word: string): string => word.slice(0, -1).replace(/(?::|(?<=\/))[ukhpPGHSDI]{1,8}$/, '');
-  const timeAt = words.findIndex((word) => TIME.test(word));
+const wordsOf = (line: string): Word[] =>
+  Array.from(line.slice(0, HEAD_LENGTH).matchAll(/(\s*)(\S+)/gy), ({ 0: whole, 1: gap, 2: text, index }) => ({
+    text,
+    start: index + gap.length,
+    width: whole.length,
+  }));
+
+/** Where the last address that fills its column starts, or -1. `-F +addr` puts the data's before the code's. */
+function paddedAddressAt(line: string): number {
+  const last = [...line.matchAll(SPACED_HEX)].findLast(([whole]) => whole.length > ADDRESS_WIDTH);
+  return last ? last.index + last[0].search(/\S/) : -1;
+}
+
+/** Whether it is a frame of a stack, exactly as perf pads one. */
+export const isPaddedFrame = (line: string): boolean =>
+  /^\t *[0-9a-f]+(?= |$)/.exec(line.slice(0, 2 * ADDRESS_WIDTH))?.[0].length === 1 + ADDRESS_WIDTH;
+
+/** A kernel's address fills its column by itself, and so shows the padding only by a second space before it. */
+export const hasPaddedAddress = (line: string): boolean =>
+  isPaddedFrame(line) ||
+  [...line.matchAll(SPACED_HEX)].some(
+    ({ 0: whole, index }) => whole.length > ADDRESS_WIDTH && (index === 0 || whole.startsWith('  ')),
+  );
+
+/** Reads `comm pid/tid [cpu] misc` from its end, as a command's name may hold spaces and digits. */
+function readThread(columns: readonly Word[], isPadded: boolean): Pick<SampleLine, 'comm' | 'pid' | 'tid'> {
+  const words = [...columns];
+  const is = (pattern: RegExp, at: number): boolean => pattern.test(words.at(at)?.text ?? '');
+  if (is(MISC, -1) && (is(THREAD, -2) || is(CPU, -2))) words.pop();
+  const hasCpu = is(CPU, -1) && words.pop() !== undefined;
+  const { text = '', width = 0 } = words.at(-1) ?? {};
+  const endsName = isPadded && !hasCpu && width < THREAD_WIDTH && NUMBER.test(text);
+  const [, pid, tid] = (!endsName && THREAD.exec(text)) || [];
+  if (tid) words.pop();
+  return { comm: words.map((word) => word.text).join(' '), pid, tid };
+}
+
+/** Reads `comm pid/tid [cpu] period`. With no time between them, only its padding tells a period from a thread. */
+function readUntimed(words: readonly Word[], isPadded: boolean): Omit<SampleLine, 'rest'> {
+  const [{ text = '', width = 0 } = {}, before = ''] = [words.at(-1), words.at(-2)?.text];
+  const hasPeriod =
+    NUMBER.test(text) && (isPadded ? width >= PERIOD_WIDTH : THREAD.test(before) || CPU.test(before));
+  if (!hasPeriod) return readThread(words, isPadded);
+  return { ...readThread(words.slice(0, -1), isPadded), period: BigInt(text) };
+}
+
+/** Reads the line above a stack when it has neither a time nor an event. */
+export const readBareHead = (line: string, isPadded: boolean): SampleLine => ({
+  ...readUntimed(wordsOf(line), isPadded),
+  rest: '',
+});
+
+const eventOf = (word: string): string => word.slice(0, -1).replace(/(?::|(?<=\/))[ukhpPGHSDI]{1,8}$/, '');
+
+/**
+ * Reads `comm pid/tid [cpu] time: period event: rest`, which must have the time, the event or a padded address.
+ * `isPadded` says that the text still has perf's spaces, which a paste may lose.
+ */
+export function readSampleLine(line: string, isPadded = false): SampleLine | undefined {
+  const words = wordsOf(line);
+  const addressAt = isPadded ? paddedAddressAt(line) : -1;
+  const restFrom = (at: number): string =>
+    at < words.length ? line.slice(Math.max(words[at].start, addressAt)).trimEnd() : '';
+  const timeAt = words.findIndex(({ text }) => TIME.test(text));
   if (timeAt < 0) {
-    const eventAt = words.findIndex((word) => EVENT.test(word));
-    if (eventAt < 0) return undefined;
-    // A number alone before the event is the thread.
-    const before = words[eventAt - 2] ?? '';
-    const hasPeriod = NUMBER.test(words[eventAt - 1] ?? '') && (THREAD.test(before) || CPU.test(before));
-    return {
-      ...readThread(words.slice(0, hasPeriod ? eventAt - 1 : eventAt)),
-      period: hasPeriod ? BigInt(words[eventAt - 1]) : undefined,
-      event: eventOf(words[eventAt]),
-      rest: restFrom(eventAt + 1),
-    };
+    const head = addressAt < 0 ? words : words.filter(({ start }) => start < addressAt);
+    const eventAt = head.findIndex(({ text }) => EVENT.test(text));
+    if (eventAt < 0)
+      return addressAt < 0 ? undefined : { ...readUntimed(head, isPadded), rest: restFrom(head.length) };
+    const event = eventOf(words[eventAt].text);
+    return { ...readUntimed(words.slice(0, eventAt), isPadded), event, rest: restFrom(eventAt + 1) };
   }
-  const [, seconds, fraction] = TIME.exec(words[timeAt]) as RegExpExecArray;
-  const [first = '', second = ''] = words.slice(timeAt + 1);
+  const [, seconds, fraction] = TIME.exec(words[timeAt].text) as RegExpExecArray;
+  const [first = '', second = ''] = words.slice(timeAt + 1, timeAt + 3).map(({ text }) => text);
   // An address may be all digits too, but a name follows it.
-  const hasPeriod = NUMBER.test(first) && (second === '' || EVENT.test(second) || ADDRESS.test(second));
+  const hasPeriod =
+    NUMBER.test(first) &&
+    words[timeAt + 1].start !== addressAt &&
+    (second === '' || EVENT.test(second) || ADDRESS.test(second));
   const next = timeAt + (hasPeriod ? 2 : 1);
-  const hasEvent = EVENT.test(words[next] ?? '');
+  const hasEvent = EVENT.test(words[next]?.text ?? '');
   return {
-    ...readThread(words.slice(0, timeAt)),
+    ...readThread(words.slice(0, timeAt), isPadded),
     nanos: BigInt(seconds + fraction.padEnd(9, '0')),
     period: hasPeriod ? BigInt(first) : undefined,
-    event: hasEvent ? eventOf(words[next]) : undefined,
+    event: hasEvent ? eventOf(words[next].text) : undefined,
     rest: restFrom(hasEvent ? next + 1 : next),
   };
 }

@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { NOT_FOR_PGO } from '../../../src/profile/model.js';
 import { readSamples } from '../../../src/profile/samples.js';
+import { stringReader } from '../../../src/profile/tables/strings.js';
 import { makeView } from '../../../src/reports/view.js';
 import { hotedge } from '../../support/cli.js';
 import { cpuProfile } from '../../support/cpu.js';
@@ -73,6 +74,52 @@ describe('the output of perf script', () => {
       },
     );
     fc.assert(property, { numRuns: 300 });
+  });
+
+  it("tells its columns apart by perf's padding, whichever are left out", () => {
+    const columns = {
+      comm: (hasStacks) => `${'pool worker 2'.padStart(hasStacks ? 0 : 16)} `,
+      tid: () => '  812 ',
+      misc: () => 'U     ',
+      time: () => '  436.332407: ',
+      period: () => '   2004008 ',
+      event: () => 'cpu-clock: ',
+    };
+    const property = fc.property(
+      fc.subarray(Object.keys(columns)),
+      fc.boolean(),
+      fc.constantFrom('', ' (/srv/shop)'),
+      (names, hasStacks, program) => {
+        const has = (name) => names.includes(name);
+        fc.pre(has('tid') || !has('misc'));
+        const head = names.map((name) => columns[name](hasStacks)).join('');
+        const [leaf, root] = [`            139c add${program}`, `ffffffff816adfbd main${program}`];
+        const sample = hasStacks ? `${head}\n\t${leaf}\n\t${root}\n\n` : `${head} ${leaf}\n`;
+        const { profile, samples, warnings } = parse(`${sample.repeat(3)}\n`);
+        expect([stackSums(profile), warnings]).toEqual([{ [hasStacks ? 'main;add' : 'add']: 3n }, []]);
+        expect(Object.values(totalsByType(profile))).toEqual(has('period') ? [3n, 6_012_024n] : [3n]);
+        expect(samples[0].labels.map(({ value }) => value).filter(Boolean)).toEqual(
+          [has('comm') && 'pool worker 2', has('tid') && '812'].filter(Boolean),
+        );
+      },
+    );
+    fc.assert(property, { numRuns: 200 });
+  });
+
+  it("takes the code's address and not the data's, and is named after the program", () => {
+    const head = '            shop 12962   451.058656:          1 page-faults: ';
+    const { profile } = parse(
+      `${head}    55a01f95c080 table+0x0 (/srv/shop) ffffffff8187cfb8 elf_load+0x228 ([kernel.kallsyms])\n` +
+        `${head}               0     55a01f959397 main+0x1b (/srv/shop)\n`,
+    );
+    expect(stackSums(profile)).toEqual({ elf_load: 1n, main: 1n });
+    expect(stringReader(profile.strings)(profile.mappings[0].file)).toBe('/srv/shop');
+  });
+
+  it('says so if it has no frames at all', () => {
+    expect(() => parse('shop 13432 [000]   464.320032: sched:sched_switch: prev_pid=13432\n')).toThrow(
+      'no functions or addresses',
+    );
   });
 
   it('keeps the events of one recording apart', () => {
@@ -160,6 +207,11 @@ if (SLOW) {
           '-F +srcline',
           '-F comm,tid,time,ip,sym',
           '-F ip,sym,dso',
+          '-F ip,sym',
+          '-F comm,pid,ip,sym,dso',
+          '-F comm,event,ip,sym,dso',
+          '-F period,event,ip,sym,dso',
+          '-F +misc',
           '--show-mmap-events',
         ];
         for (const form of forms) {
