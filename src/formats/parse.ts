@@ -9,7 +9,8 @@ import { isJfr } from './jfr/chunk.js';
 import { parseJfr } from './jfr/recording.js';
 import { parseBinaryCpu } from './legacy/binary-cpu.js';
 import { isText, readText } from './lines.js';
-import { isOtlpJson, isOtlpProto, parseOtlpJson, parseOtlpProto } from './otlp/file.js';
+import { isOtlpProto, parseOtlpJson, parseOtlpProto } from './otlp/file.js';
+import { isOtlpJson } from './otlp/json-file.js';
 import { parseText, warnIfGarbled } from './parse-text.js';
 import { isPerfScript, parsePerfScript } from './perf/script.js';
 

@@ -2,24 +2,30 @@
 
 import { isCpuProfile, isFromGo } from '../../profile/cpu-profile.js';
 import { ProfileError } from '../../profile/errors.js';
-import { MAX_COUNT, refuseCount } from '../../profile/limits.js';
+import { MAX_COUNT, MAX_PROFILE_BYTES, RAISE_SIZE_LIMIT, refuseCount } from '../../profile/limits.js';
 import { sameTypes } from '../../profile/merge/align.js';
 import { mergeProfiles } from '../../profile/merge/merge.js';
 import { NOT_FOR_PGO, type Profile, type ValueType } from '../../profile/model.js';
+import { type DecompressOptions, decompress } from '../../profile/pprof/decompress.js';
+import { isZstd } from '../../profile/pprof/zstd.js';
 import { checkedInt64 } from '../../profile/tables/int64.js';
 import { viewOf } from '../../profile/tables/strings.js';
+import { formatBytes } from '../../text/bytes.js';
+import { LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 import type { ImportOptions } from '../import-options.js';
 import { checkImportLimit } from '../limits.js';
-import { isText, rawLines } from '../lines.js';
+import { isText, readText } from '../lines.js';
 import { newBudget } from './budget.js';
 import { Dictionary } from './dictionary.js';
 import { importPart } from './import.js';
+import { jsonRequests } from './json-file.js';
 import { partsOf } from './parts.js';
 import { decodeRequest } from './request.js';
 import { PPROF_KEYS } from './schema.js';
 
 const LENGTH_BYTES = 4;
+const OPEN_BRACE = 0x7b;
 
 /** Field 1 or 2, whose content starts with a message. In a pprof, the first holds a number. */
 function startsRequest(bytes: Uint8Array): boolean {
@@ -31,13 +37,12 @@ function startsRequest(bytes: Uint8Array): boolean {
 }
 
 const hasLength = (bytes: Uint8Array): boolean =>
-  bytes.length > LENGTH_BYTES && bytes[0] < 8 && startsRequest(bytes.subarray(LENGTH_BYTES));
+  bytes.length > LENGTH_BYTES &&
+  bytes[0] < 8 &&
+  [startsRequest, isZstd].some((fits) => fits(bytes.subarray(LENGTH_BYTES)));
 
 export const isOtlpProto = (bytes: Uint8Array): boolean =>
   (startsRequest(bytes) || hasLength(bytes)) && !isText(bytes);
-
-export const isOtlpJson = (text: string): boolean =>
-  /^\s*\{\s*"(resourceProfiles|resource_profiles|dictionary)"\s*:/.test(text.slice(0, 1024));
 
 /** Gives a profile another header, with zeros for the sample types that it lacks. */
 function widen(profile: Profile, like: Profile['header']): Profile {
@@ -106,21 +111,25 @@ function parseRequests(bodies: Iterable<Uint8Array | string>, { onWarning }: Imp
   return join(profiles);
 }
 
-/** The file exporter puts each request's length before it. */
-function* framedRequests(bytes: Uint8Array): Generator<Uint8Array> {
-  for (let rest = bytes; rest.length > 0; ) {
+/** The file exporter puts each request's length before it, and may compress each by itself, in either encoding. */
+function* framedRequests(bytes: Uint8Array, maxBytes = MAX_PROFILE_BYTES): Generator<Uint8Array | string> {
+  for (let rest = bytes, room = maxBytes; rest.length > 0; ) {
     const end = rest.length < LENGTH_BYTES ? Number.NaN : LENGTH_BYTES + viewOf(rest).getUint32(0);
     if (!(end <= rest.length))
       throw new ProfileError('the last OpenTelemetry request in the file is cut short; copy the file again');
-    yield rest.subarray(LENGTH_BYTES, end);
+    const request = decompress(rest.subarray(LENGTH_BYTES, end), { maxBytes });
+    room -= request.length;
+    if (room < 0)
+      throw new LimitError(
+        `the file is larger than the limit of ${formatBytes(maxBytes)} once decompressed; ${RAISE_SIZE_LIMIT}`,
+      );
+    yield request[0] === OPEN_BRACE ? readText(request) : request;
     rest = rest.subarray(end);
   }
 }
 
-export const parseOtlpProto = (bytes: Uint8Array, options: ImportOptions): Profile =>
-  parseRequests(hasLength(bytes) ? framedRequests(bytes) : [bytes], options);
+export const parseOtlpProto = (bytes: Uint8Array, options: ImportOptions & DecompressOptions): Profile =>
+  parseRequests(hasLength(bytes) ? framedRequests(bytes, options.maxBytes) : [bytes], options);
 
-export function parseOtlpJson(text: string, options: ImportOptions): Profile {
-  const hasOneToALine = /\}\r?\n\{/.test(text) && /^\s*\{[^\n]*\}\r?\n/.test(text);
-  return parseRequests(hasOneToALine ? rawLines(text).filter((line) => line.trim()) : [text], options);
-}
+export const parseOtlpJson = (text: string, options: ImportOptions): Profile =>
+  parseRequests(jsonRequests(text), options);

@@ -21,6 +21,8 @@ export interface Part {
   readonly resource: Attributes;
   readonly scope: Attributes;
   readonly columns: Column[];
+  /** How many sample types the pprof had that it was made from, if its scope has only some of them. */
+  readonly splitFrom?: number;
 }
 
 /** An SDK that was given no name calls its service `unknown_service:java` or the like. */
@@ -79,12 +81,14 @@ export function partsOf(
         try {
           resource ??= dictionary.pairs(given?.attributes);
           scope ??= dictionary.pairs(givenScope?.attributes);
-          const occasion = scope.has(PPROF_KEYS.order) ? '' : occasionOf(profile, dictionary);
+          const order = scope.get(PPROF_KEYS.order);
+          const splitFrom = Array.isArray(order) && order.length > profiles.length ? order.length : undefined;
+          const occasion = order !== undefined ? '' : occasionOf(profile, dictionary);
           const { type } = dictionary.valueType(profile.sampleType);
           for (const [app, samples] of samplesByApp(profile, resource, dictionary)) {
             let group = open.get(`${occasion} ${app}`);
             if (!group || group.types.has(type)) {
-              group = { part: { app, resource, scope, columns: [] }, types: new Set() };
+              group = { part: { app, resource, scope, columns: [], splitFrom }, types: new Set() };
               open.set(`${occasion} ${app}`, group);
               if (parts.push(group.part) > MAX_PARTS)
                 throw new LimitError(`a request may hold ${MAX_PARTS} profiles; send smaller batches`);

@@ -96,6 +96,33 @@ describe('an OTLP file', () => {
     expect(both.header.defaultSampleType).toBe('samples');
   });
 
+  it('is read as jq, an editor or a chat leaves it', () => {
+    const request = exampleOtlp({ resource: { 'service.name': 'a "}" \\' } });
+    const [line, indented] = [JSON.stringify(request), JSON.stringify(request, null, 2)];
+    for (const text of [
+      `${line} \n \n${line}`,
+      `${indented}\n${indented}\n`,
+      `[${line},${line}]`,
+      `// saved today\n\`\`\`json\n${line}\n${line}\n\`\`\`\n`,
+      Buffer.from(`\ufeff${line}\r\n${line}\r\n`, 'utf16le'),
+    ])
+      expect(totalsByType(parse(text).profile)).toEqual({ samples: 38n });
+    expect(() => parse(`${line}\nDone.`)).toThrow('followed by other text ("Done.")');
+  });
+
+  it("reads the exporter's file in which each request is compressed by itself", () => {
+    const { profile } = parseJson(exampleOtlp());
+    const framed = ['json', 'proto'].flatMap((encoding) => {
+      const request = encodeOtlp(profile, encoding);
+      // A zstd frame with a window of 128 KiB, and one last block that is stored as it is.
+      const head = Buffer.from('00000000' + '28b52ffd0038' + '000000', 'hex');
+      head.writeUInt32BE(head.length - 4 + request.length);
+      head.writeUIntLE(request.length * 8 + 1, 10, 3);
+      return [head, request];
+    });
+    expect(totalsByType(parse(Buffer.concat(framed)).profile)).toEqual({ samples: 38n });
+  });
+
   const withProfile = (...fields) => bytesField(1, bytesField(2, bytesField(2, ...fields)));
   const [strings, stacks] = [bytesField(5), bytesField(7)];
   const packed = (field) => bytesField(field, Buffer.of(1));
