@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { connect as connectTcp } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
+import { deflateSync, gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { newBudget } from '../../src/formats/otlp/budget.js';
 import { encodeOtlp } from '../../src/formats/otlp/export.js';
@@ -13,8 +13,8 @@ import { encodeProfile } from '../../src/profile/pprof/encode.js';
 import { buildProfile } from '../../src/profile/samples.js';
 import { parse } from '../formats/figures.js';
 import { exampleOtlp, PERF_SCRIPT } from '../formats/other-runtimes/examples.js';
-import { COUNT, CPU, downloadCounts } from '../support/cpu.js';
-import { byName, startUp } from '../support/history.js';
+import { COUNT, CPU, downloadCounts, heapProfile } from '../support/cpu.js';
+import { byName, cpuAt, startUp } from '../support/history.js';
 import { makeCertificate } from '../support/registries.js';
 import { eventually } from '../support/service.js';
 import { describeWith, goProgram, SLOW } from '../support/tools.js';
@@ -72,6 +72,47 @@ describe('OTLP over HTTP', () => {
     expect((await post('{}')).status).toBe(200);
   });
 
+  it("takes the Collector's other compressions", async () => {
+    // A snappy block of one literal, and a stream of a compressed chunk and a stored one.
+    const block = Buffer.from('0204' + '7b7d', 'hex');
+    const stream = Buffer.from(
+      '\xff\x06\0\0sNaPpY' + '\0\x07\0\0sums\x01\0{' + '\x01\x05\0\0sums}',
+      'latin1',
+    );
+    for (const [name, body] of [
+      ['snappy', block],
+      ['snappy', stream],
+      ['x-snappy-framed', stream],
+      ['deflate', deflateSync(JSON.stringify(requestOf('packed')))],
+    ]) {
+      const reply = await post(body, undefined, { 'content-encoding': name });
+      expect([reply.status, await reply.json()], name).toEqual([200, {}]);
+    }
+    expect(await samplesOf('packed')).toEqual(STORED);
+  });
+
+  it('counts a retry once, wherever it comes in a batch', async () => {
+    const [first, batch] = [requestOf('batched'), requestOf('beside')];
+    batch.resourceProfiles.push(...first.resourceProfiles, ...first.resourceProfiles);
+    for (const request of [first, batch]) await post(JSON.stringify(request));
+    expect(await samplesOf('batched')).toEqual(STORED);
+  });
+
+  it('counts once a CPU profile whose sample types come apart, and refuses the pieces of any other', async () => {
+    const sendPiece = (pprof, index) => {
+      const request = JSON.parse(Buffer.from(encodeOtlp(parse(pprof).profile, 'json', 'split')));
+      const [scope] = request.resourceProfiles[0].scopeProfiles;
+      scope.profiles = [scope.profiles[index]];
+      return post(JSON.stringify(request));
+    };
+    for (const index of [0, 1]) expect((await sendPiece(cpuAt(time, { main: 3 }), index)).status).toBe(200);
+    const { profiles } = await server.api.profiles({ selector: 'split' });
+    expect(profiles.map(({ totals }) => totals.map(({ value }) => value))).toEqual([[3, 30_000_000]]);
+    expect((await (await sendPiece(heapProfile(), 0)).json()).message).toMatch(
+      /1 of its 4 sample types.*max_size/,
+    );
+  });
+
   it("makes labels of a resource, and without a service's name goes by each sample's executable", async () => {
     const resource = {
       'host.name': 'node-1',
@@ -112,7 +153,13 @@ describe('OTLP over HTTP', () => {
 
   it.each([
     [415, 'Content-Type', ['{}', 'text/plain']],
-    [415, 'snappy', ['{}', undefined, { 'content-encoding': 'snappy' }]],
+    [415, '"br" is not supported', ['{}', undefined, { 'content-encoding': 'br' }]],
+    [400, 'not valid deflate', ['{}', undefined, { 'content-encoding': 'deflate' }]],
+    [
+      413,
+      'once decompressed',
+      [Buffer.from('ffffffff0f', 'hex'), undefined, { 'content-encoding': 'snappy' }],
+    ],
     [400, 'not JSON', ['{']],
     [400, 'layout of OTLP 1.3', ['{}', undefined, {}, '/v1experimental/profiles']],
     [413, 'larger than', [' '.repeat(2 << 20)]],
@@ -143,7 +190,11 @@ describe('OTLP over gRPC', () => {
     expect(await call(server.url, toProto(requestOf('by-grpc')))).toEqual(['0', undefined]);
     expect(await samplesOf('by-grpc')).toEqual(STORED);
     expect(await call(server.url, Buffer.from('junk'))).toEqual(['3', expect.stringContaining('not valid')]);
-    expect((await call(server.url, Buffer.alloc(0), { 'grpc-encoding': 'snappy' }))[0]).toBe('12');
+    expect((await call(server.url, Buffer.alloc(0), { 'grpc-encoding': 'br' }))[0]).toBe('12');
+    // A call that names a compression may still send a message without it.
+    expect((await call(server.url, toProto(requestOf('by-grpc')), { 'grpc-encoding': 'snappy' }))[0]).toBe(
+      '0',
+    );
     expect((await call(server.url, Buffer.alloc(0), { ':authority': 'shop.example' }))[0]).toBe('7');
   });
 
@@ -209,3 +260,5 @@ describeWith(['openssl'], 'gRPC with TLS and tokens', () => {
     });
   });
 });
+
+if (SLOW) await import('./collector.js');

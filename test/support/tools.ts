@@ -75,8 +75,8 @@ export function go(args: string[], options = {}): string {
 
 const built = new Map();
 
-/** Builds the Go main package in a folder of this repository and returns the program's path. */
-export function goProgram(folder: string): string {
+/** Builds the Go main package in a folder of this repository and returns the program's path. `flags` are for a module of its own. */
+export function goProgram(folder: string, flags: string[] = []): string {
   if (!built.has(folder)) {
     const programs = join(ROOT, '.cache', 'go');
     mkdirSync(programs, { recursive: true });
@@ -84,7 +84,7 @@ export function goProgram(folder: string): string {
     // Test files run in parallel, so the program appears by rename.
     const [source, unfinished] = [join(ROOT, folder), `${program}.${process.pid}`];
     if (existsSync(join(source, 'go.mod')))
-      go(['build', '-buildvcs=false', '-o', unfinished, '.'], { cwd: source });
+      go(['build', '-buildvcs=false', ...flags, '-o', unfinished, '.'], { cwd: source });
     else execFileSync('bash', [join(ROOT, 'test', 'go', 'build'), unfinished, source], { stdio: 'pipe' });
     renameSync(unfinished, program);
     built.set(folder, program);

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { encodeOtlp } from '../../../src/formats/otlp/export.js';
 import { parseProfile } from '../../../src/formats/parse.js';
 import { decodeProfile } from '../../../src/profile/pprof/decode.js';
+import { expandBody } from '../../../src/server/protocols/otlp/compression.js';
 import { translateTask } from '../../../src/server/protocols/otlp/uploads.js';
 import { exampleOtlp } from '../../formats/other-runtimes/examples.js';
 import { checkRewrite, LIMITS, pprofSeeds, totalsOf } from '../profiles.js';
@@ -14,6 +15,7 @@ export function seeds() {
   const profiles = [Buffer.from(json), pprofSeeds()[0]].map((bytes) => parseProfile(bytes));
   return [
     json,
+    Buffer.from('\xff\x06\0\0sNaPpY\0\x0a\0\0\0\0\0\0\x06\x04{}\x01\x02', 'latin1'),
     `${json}\n${json}\n`,
     ...profiles.flatMap((own) => [encodeOtlp(own, 'proto', 'a'), encodeOtlp(own, 'json')]),
   ];
@@ -30,8 +32,9 @@ export const WORDS = [
 ];
 
 export function fuzz(body: Buffer): void {
+  orRefusal(() => expandBody(body, 'snappy', LIMITS.maxBytes));
   const encoding = body[0] === 0x7b ? 'json' : 'proto';
-  const translation = orRefusal(() => translateTask.run({ body, encoding, ...LIMITS }));
+  const translation = orRefusal(() => translateTask.run({ body, encoding, compression: '', ...LIMITS }));
   for (const { upload } of translation?.uploads ?? []) decodeProfile(upload.bytes);
   const profile = translation && orRefusal(() => parseProfile(body, LIMITS));
   if (!profile) return;

@@ -4,6 +4,7 @@ import { encodeProto } from '../../../formats/otlp/proto.js';
 import { viewOf } from '../../../profile/tables/strings.js';
 import { InputError } from '../../../text/errors.js';
 import type { HttpError, Refusal } from '../../http/http-error.js';
+import { COMPRESSIONS } from './compression.js';
 
 /** Whether it is compressed, and its length. */
 const PREFIX_BYTES = 5;
@@ -14,14 +15,14 @@ const CODES: Readonly<Record<number, number>> = { 401: 16, 403: 7, 413: 8, 415: 
 export const grpcCodeOf = (status: number): number =>
   CODES[status] ?? (status === 429 || status >= 500 ? UNAVAILABLE : INVALID_ARGUMENT);
 
-export function unframe(body: Uint8Array): Uint8Array {
+export function unframe(body: Uint8Array): { message: Uint8Array; isCompressed: boolean } {
   if (body.length >= PREFIX_BYTES && viewOf(body).getUint32(1) === body.length - PREFIX_BYTES)
-    return body.subarray(PREFIX_BYTES);
+    return { message: body.subarray(PREFIX_BYTES), isCompressed: body[0] !== 0 };
   throw new InputError('the call must hold one whole gRPC message');
 }
 
 function setStatus(reply: FastifyReply, trailers: Record<string, string>): void {
-  reply.type('application/grpc').header('grpc-accept-encoding', 'gzip,zstd');
+  reply.type('application/grpc').header('grpc-accept-encoding', COMPRESSIONS.join());
   reply.raw.addTrailers(trailers);
 }
 

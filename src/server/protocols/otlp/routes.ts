@@ -6,6 +6,7 @@ import { excerpt } from '../../../text/printable.js';
 import { HttpError, type Refusal } from '../../http/http-error.js';
 import { acceptGrpc } from '../../http/http2.js';
 import { type ProtocolSettings, tryEach } from '../protocol.js';
+import { COMPRESSIONS } from './compression.js';
 import { grpcAnswer, grpcCodeOf, grpcRefusal, isGrpc, unframe } from './grpc.js';
 import { translateTask } from './uploads.js';
 
@@ -18,12 +19,12 @@ function encodingOf({ headers }: FastifyRequest): Encoding | undefined {
   return type === undefined ? undefined : type.toLowerCase() === 'json' ? 'json' : 'proto';
 }
 
-/** The compression itself is found from the content, on another thread. */
-function checkCompression(header: unknown = ''): void {
-  if (/^(identity|gzip|zstd|)$/i.test(String(header))) return;
+function compressionOf(header: unknown = ''): string {
+  const name = String(header).toLowerCase();
+  if (['', 'identity', ...COMPRESSIONS].includes(name)) return name;
   throw new HttpError(
     415,
-    `the compression "${excerpt(String(header))}" is not supported; use gzip, zstd or none`,
+    `the compression "${excerpt(name)}" is not supported; use ${COMPRESSIONS.join(', ')} or none`,
   );
 }
 
@@ -40,9 +41,15 @@ async function storeExport(
   settings: ProtocolSettings,
   body: Uint8Array,
   encoding: Encoding,
+  compression: string,
 ): Promise<Uint8Array> {
   const { threads, ingest, maxProfileBytes: maxBytes } = settings;
-  const { uploads, refusals, leftOut } = await threads.run(translateTask, { body, encoding, maxBytes });
+  const { uploads, refusals, leftOut } = await threads.run(translateTask, {
+    body,
+    encoding,
+    compression,
+    maxBytes,
+  });
   const failures = await tryEach(
     uploads.map(({ upload, profiles }) => ({
       name: excerpt(upload.app),
@@ -74,8 +81,13 @@ export function addOtlpRoutes(server: FastifyInstance, settings: ProtocolSetting
     const encoding = encodingOf(request);
     if (!encoding)
       throw new HttpError(415, `the Content-Type must be ${Object.values(MEDIA_TYPES).join(' or ')}`);
-    checkCompression(request.headers['content-encoding']);
-    const response = await storeExport(settings, await settings.readBody(request, reply), encoding);
+    const compression = compressionOf(request.headers['content-encoding']);
+    const response = await storeExport(
+      settings,
+      await settings.readBody(request, reply),
+      encoding,
+      compression,
+    );
     reply.type(MEDIA_TYPES[encoding]);
     return response;
   });
@@ -84,9 +96,9 @@ export function addOtlpRoutes(server: FastifyInstance, settings: ProtocolSetting
   server.post(grpcPath('v1development'), overGrpc, async (request, reply) => {
     if (!isGrpc(request))
       throw new HttpError(415, 'this route needs gRPC, over HTTP/2; otherwise use /v1development/profiles');
-    checkCompression(request.headers['grpc-encoding']);
-    const message = unframe(await settings.readBody(request, reply));
-    return grpcAnswer(reply, await storeExport(settings, message, 'proto'));
+    const compression = compressionOf(request.headers['grpc-encoding']);
+    const { message, isCompressed } = unframe(await settings.readBody(request, reply));
+    return grpcAnswer(reply, await storeExport(settings, message, 'proto', isCompressed ? compression : ''));
   });
 
   const refuseFirstLayout = (): never => {

@@ -7,7 +7,6 @@ import { decodeRequest, type Encoding } from '../../../formats/otlp/request.js';
 import { isFromGo, withCpuTime } from '../../../profile/cpu-profile.js';
 import type { Kind } from '../../../profile/kinds.js';
 import type { Profile } from '../../../profile/model.js';
-import { decompress } from '../../../profile/pprof/decompress.js';
 import { encodeProfile } from '../../../profile/pprof/encode.js';
 import type { Labels } from '../../../profile/series-labels.js';
 import { defineTask } from '../../../system/threads.js';
@@ -16,6 +15,8 @@ import { InputError, LimitError } from '../../../text/errors.js';
 import { excerpt } from '../../../text/printable.js';
 import type { Upload } from '../../ingest.js';
 import { instanceOf } from '../protocol.js';
+import { expandBody } from './compression.js';
+import { wholeFrom } from './split.js';
 
 /** These often hold passwords, and are too long for a label. */
 const PRIVATE =
@@ -28,6 +29,7 @@ const MOST_USEFUL = /^(service|deployment|k8s|host|vcs)\./;
 interface ExportRequest {
   readonly body: Uint8Array;
   readonly encoding: Encoding;
+  readonly compression: string;
   readonly maxBytes: number;
 }
 
@@ -58,7 +60,7 @@ function labelsOf(resource: Attributes, leftOut: Set<string>): Labels {
 const kindOf = ({ header: { sampleTypes } }: Profile): Kind | undefined =>
   sampleTypes.length === 1 && sampleTypes[0].type === 'delay' ? 'mutex' : undefined;
 
-function toUpload(part: Part, profile: Profile, labels: Labels, place: number): Upload {
+function toUpload(part: Part, profile: Profile, labels: Labels): Upload {
   const id = part.columns[0].profile.profileId ?? '';
   const isGo = isFromGo(profile);
   return {
@@ -72,14 +74,14 @@ function toUpload(part: Part, profile: Profile, labels: Labels, place: number): 
     counters: isGo ? undefined : 'delta',
     skipPgo: !isGo,
     // With neither an id nor a time, a retry looks the same as the next profile of a steady service.
-    idempotencyKey: /[^0]/.test(id) ? `otlp ${id}` : profile.header.timeNanos ? `otlp ${place}` : undefined,
+    idempotencyKey: /[^0]/.test(id) ? `otlp ${id}` : profile.header.timeNanos ? 'otlp' : undefined,
   };
 }
 
 export const translateTask = defineTask(
   import.meta.url,
-  function translate({ body, encoding, maxBytes }: ExportRequest): Translation {
-    const content = decompress(body, { maxBytes });
+  function translate({ body, encoding, compression, maxBytes }: ExportRequest): Translation {
+    const content = expandBody(body, compression, maxBytes);
     const spend = newBudget();
     if (encoding === 'json') spend('bytes of text', content.length);
     const request = decodeRequest(encoding === 'json' ? decodeText(content) : content, spend);
@@ -101,8 +103,9 @@ export const translateTask = defineTask(
         const labels = labelSets.get(part.resource) ?? labelsOf(part.resource, leftOut);
         labelSets.set(part.resource, labels);
         spend('characters in its names and labels', Object.entries(labels).join().length);
-        const upload = toUpload(part, importPart(part, dictionary), labels, uploads.length);
-        uploads.push({ upload, profiles: profiles.map(numberOf) });
+        const imported = importPart(part, dictionary);
+        const whole = part.splitFrom ? wholeFrom(imported, part.splitFrom) : imported;
+        if (whole) uploads.push({ upload: toUpload(part, whole, labels), profiles: profiles.map(numberOf) });
       } catch (error) {
         refuse(error, ...profiles);
       }
