@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Client } from '@modelcontextprotocol/client';
 import { StdioClientTransport } from '@modelcontextprotocol/client/stdio';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { inToolTerms } from '../../src/cli/mcp/reword.js';
 import { runOwners } from '../heap/programs.js';
 import { BIN, cleanEnv } from '../support/cli.js';
 import { cpuProfile } from '../support/cpu.js';
@@ -110,6 +111,18 @@ it('takes no parameter for a flag, a URL or standard input', async () => {
   expect(await call('top', { files: ['shop'], output: 'x' }, true)).toContain('output');
   expect(await call('top', { files: ['shop'], selector: 'shop' }, true)).toContain('not both');
   expect(await call('diff', { selector: 'shop' }, true)).toContain('what to compare with');
+});
+
+it('gives advice in terms of its parameters, not of flags', async () => {
+  const [name, time, path] = await Promise.all([
+    call('lines', { files: ['shop'], function: '(*Cart).total' }, true),
+    call('diff', { selector: 'shop', baseFrom: 'yesterday' }, true),
+    call('top', { files: ['shop/cpu'] }, true),
+  ]);
+  expect(name).toContain('no function is named "(*Cart).total"; give the whole name');
+  expect(time).toMatch(/^baseFrom: "yesterday" is not a time[^\n]*$/);
+  expect(path).toContain('is not a file or folder');
+  expect(inToolTerms('2 smaller groups are not shown; -n 0 shows all')).toMatch(/a higher limit shows more$/);
 });
 
 describeWith(['go'], 'real traces and heap dumps', () => {

@@ -3,6 +3,7 @@ import { McpServer } from '@modelcontextprotocol/server';
 import { serveStdio } from '@modelcontextprotocol/server/stdio';
 import { VERSION } from '../../system/version.js';
 import { LimitError } from '../../text/errors.js';
+import { inToolTerms } from './reword.js';
 import { runCommand } from './run-command.js';
 import { TOOLS } from './tools.js';
 
@@ -30,7 +31,7 @@ export function serveTools(env: NodeJS.ProcessEnv): void {
           underWay++;
           try {
             const { text, isError } = await runCommand(commandLine(given as never), env, mcpReq.signal);
-            return { content: [{ type: 'text', text }], isError };
+            return { content: [{ type: 'text', text: inToolTerms(text) }], isError };
           } finally {
             underWay--;
           }

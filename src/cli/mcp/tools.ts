@@ -1,5 +1,5 @@
 // Each tool takes parameters of a route of the API, and is answered by the command that prints the same report.
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { limitParameter } from '../../api/fields.js';
@@ -18,7 +18,7 @@ export interface Tool {
 const MAX_FILES = 1000;
 
 /** The parameters whose values are those of a flag. */
-const FLAGS: Readonly<Record<string, string>> = {
+export const FLAGS: Readonly<Record<string, string>> = {
   kind: 'type',
   sampleType: 'sample-index',
   baseFrom: 'base-from',
@@ -46,7 +46,7 @@ function commandLine(
 
 /** Commands take URLs and standard input too. A path that is absolute, and exists, is neither. */
 function localPath(path: string): string {
-  const found = statSync(resolve(path), { throwIfNoEntry: false });
+  const found = existsSync(path) ? statSync(path) : undefined;
   if (found?.isFile() || found?.isDirectory()) return resolve(path);
   throw new InputError(
     `"${excerpt(path, 200)}" is not a file or folder; relative paths start from ${process.cwd()}`,
