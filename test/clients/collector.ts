@@ -19,7 +19,7 @@ const SERVER_FLAGS = ['--no-self-profile', '--ingest-token', 'writer', '--read-t
 const RETRY_SOON = { retry_on_failure: { initial_interval: '100ms', max_interval: '200ms' } };
 const STARTED = BigInt(Date.now() - 600_000) * 1_000_000n;
 
-/** It compiles much sooner so. */
+/** The Collector is large and only has to work. */
 const UNOPTIMISED = ['-ldflags=-s -w', '-gcflags=all=-N -l -dwarf=false', '-gcflags=std='];
 
 let program;

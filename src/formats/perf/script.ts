@@ -139,11 +139,9 @@ function* samplesOf(
 }
 
 /** The first frame is often the kernel's or a library's. */
-function mainProgramOf(plain: string): string | undefined {
+function mainProgramOf(plain: string, isPadded: boolean): string | undefined {
   return rawLines(plain.slice(0, SNIFF_LENGTH))
-    .map((line) =>
-      line.endsWith(')') ? readFrameLine(readSampleLine(line)?.rest || line.trim())?.program : '',
-    )
+    .map((line) => readFrameLine(readSampleLine(line, isPadded)?.rest || line.trim())?.program)
     .find((file) => file?.startsWith('/') && !LIBRARY.test(file));
 }
 
@@ -153,7 +151,7 @@ export function parsePerfScript(text: string, { onWarning }: ImportOptions): Pro
   const lines = rawLines(plain);
   const isPadded = firstLines(plain).some(hasPaddedAddress);
   const collector = new StackCollector(UNTYPED);
-  const program = mainProgramOf(plain);
+  const program = mainProgramOf(plain, isPadded);
   if (program) collector.mapping(program);
   const sums = new ColumnSums();
   const events = new Map<string, ValueType>();

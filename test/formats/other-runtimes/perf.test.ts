@@ -110,7 +110,7 @@ describe('the output of perf script', () => {
     const head = '            shop 12962   451.058656:          1 page-faults: ';
     const { profile } = parse(
       `${head}    55a01f95c080 table+0x0 (/srv/shop) ffffffff8187cfb8 elf_load+0x228 ([kernel.kallsyms])\n` +
-        `${head}               0     55a01f959397 main+0x1b (/srv/shop)\n`,
+        `${head}               0     55a01f959397 main+0x1b (/srv/shop)  \n`,
     );
     expect(stackSums(profile)).toEqual({ elf_load: 1n, main: 1n });
     expect(stringReader(profile.strings)(profile.mappings[0].file)).toBe('/srv/shop');
