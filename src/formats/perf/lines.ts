@@ -36,12 +36,16 @@ interface Word {
   readonly width: number;
 }
 
-const wordsOf = (line: string): Word[] =>
-  Array.from(line.slice(0, HEAD_LENGTH).matchAll(/(\s*)(\S+)/gy), ({ 0: whole, 1: gap, 2: text, index }) => ({
-    text,
-    start: index + gap.length,
-    width: whole.length,
-  }));
+function wordsOf(line: string): Word[] {
+  const words: Word[] = [];
+  let end = 0;
+  for (const text of line.slice(0, HEAD_LENGTH).match(/\S+/g) ?? []) {
+    const start = line.indexOf(text, end);
+    words.push({ text, start, width: start + text.length - end });
+    end = start + text.length;
+  }
+  return words;
+}
 
 /** Where the last address that fills its column starts, or -1. `-F +addr` puts the data's before the code's. */
 function paddedAddressAt(line: string): number {

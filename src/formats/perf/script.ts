@@ -101,8 +101,8 @@ function* samplesOf(
       }
       continue;
     }
-    const isOfStack = isPaddedFrame(padded[index]);
     const seen = open && known.get(line);
+    const isOfStack = !seen && isPaddedFrame(padded[index]);
     const sample = seen || isOfStack ? undefined : readSampleLine(padded[index], isPadded);
     if (!isPadded && !hasStacks && !open && WHOLE_FRAME.test(line) && sample?.tid === undefined) {
       yield { comm: '', rest: line, frames: [] };
