@@ -47,7 +47,8 @@ const host: Host = {
   urlOf: (file) => pathToFileURL(join(__dirname, '..', file)).href,
   import: (name) => import(name),
   async prepare(names) {
-    for (const name of names) if (!packages.has(name)) packages.set(name, { __esModule: true, ...(await import(name)) });
+    for (const name of names)
+      if (!packages.has(name)) packages.set(name, { __esModule: true, ...(await import(name)) });
   },
 };
 

@@ -92,8 +92,10 @@ export interface MergeQuery extends KindSlice {
   readonly dropLabels?: boolean;
   /** The finest detail that the caller needs. Without addresses and lines, many builds cost little more than one. */
   readonly granularity?: CoarseGranularity;
-  /** The only column that the caller needs. Other snapshot columns, which are slow to average, are left out. */
+  /** Profiles that lack this column are left out, if any has it. */
   readonly sampleType?: string;
+  /** Leave out the other snapshot columns, which are slow to average. */
+  readonly dropSnapshots?: boolean;
 }
 
 export interface MergedSlice {

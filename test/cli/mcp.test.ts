@@ -122,7 +122,7 @@ it('gives advice in terms of its parameters, not of flags', async () => {
   expect(name).toContain('no function is named "(*Cart).total"; give the whole name');
   expect(time).toMatch(/^baseFrom: "yesterday" is not a time[^\n]*$/);
   expect(path).toContain('is not a file or folder');
-  expect(inToolTerms('2 smaller groups are not shown; -n 0 shows all')).toMatch(/a higher limit shows more$/);
+  expect(inToolTerms('2 smaller groups not shown; -n 0 shows all')).toMatch(/a higher limit shows more$/);
 });
 
 describeWith(['go'], 'real traces and heap dumps', () => {

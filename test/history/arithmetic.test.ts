@@ -185,3 +185,34 @@ it('refuses a sum that overflows, and still compacts its parts', async () => {
     expect(await state.counts({ to: T0 + 1 })).toEqual({ a: 2n ** 62n });
   });
 });
+
+it('answers for the profiles that can be added up, when others have different columns', async () => {
+  const store = await openStore();
+  const send = (instance, types, count) => {
+    const sampleTypes = types.map((type) => ({ type, unit: 'bytes' }));
+    const header = { sampleTypes, periodType: { type: 'space', unit: 'bytes' }, timeNanos: nanos(T0) };
+    const bytes = cpuProfile({ a: count }, { header, values: (value) => types.map(() => value) });
+    return store.ingest({ app: 'shop', instance, bytes });
+  };
+  await send('a', ['read', 'written'], 1);
+  await send('b', ['read', 'written'], 2);
+  await send('c', ['read'], 40);
+  await send('d', ['mapped'], 500);
+  await inEveryState(store, async (state) => {
+    const answer = async (sampleType) => {
+      const query = { ...HEAP, sampleType };
+      const { header } = (await state.merge(query)).profile;
+      const [counts, warnings] = [await state.counts(query), [...state.gaps.warnings]];
+      const { lines } = await state.timeline({ ...query, stepMillis: DAY });
+      expect(Number(lines[0].points[0].value)).toBe(counts.a);
+      return [header.sampleTypes.map(({ type }) => type).join(), counts.a, ...warnings];
+    };
+    expect(await answer(undefined)).toEqual([
+      'read',
+      43,
+      expect.stringContaining('lacks 1 profile with the sample types mapped/bytes'),
+    ]);
+    expect(await answer('written')).toEqual(['read,written', 3]);
+    expect(await answer('mapped')).toEqual(['mapped', 500]);
+  });
+});

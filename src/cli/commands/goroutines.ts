@@ -141,7 +141,7 @@ async function goroutines(source: string, flags: GoroutinesFlags): Promise<void>
     report.states.map(({ state, count }) => `${count} ${state}`).join(', '),
     ...groups.flatMap((group) => [...groupLines(group)]),
     ...(groups.length < report.groups.length
-      ? ['', `${report.groups.length - groups.length} smaller groups are not shown; -n 0 shows all`]
+      ? ['', `${plural(report.groups.length - groups.length, 'smaller group')} not shown; -n 0 shows all`]
       : []),
   ];
   await printLines(lines.map(printable));

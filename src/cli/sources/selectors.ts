@@ -8,10 +8,10 @@ import type { QueryFlags } from '../options/query.js';
 /** The server's merge of the profiles that a selector matches, as gzipped pprof. */
 export function fetchMerge(
   selector: string,
-  flags: QueryFlags & ConnectionFlags,
+  flags: QueryFlags & ConnectionFlags & { readonly sampleIndex?: string },
   signal?: AbortSignal,
 ): Promise<Uint8Array> {
-  const { type: kind, from, to } = flags;
+  const { type: kind, from, to, sampleIndex: sampleType } = flags;
   if (kind === 'trace') {
     throw new InputError(
       'execution traces cannot be added up; read the newest with `hotedge trace`, or add up their waits with --type sched, sync, net or syscall',
@@ -19,7 +19,7 @@ export function fetchMerge(
   }
   parseSelector(selector);
   return withConnection(flags, (connection) =>
-    callForBytes(connection, 'GET /api/v1/merge', { selector, kind, from, to }, { signal }),
+    callForBytes(connection, 'GET /api/v1/merge', { selector, kind, from, to, sampleType }, { signal }),
   );
 }
 

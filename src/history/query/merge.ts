@@ -9,6 +9,7 @@ import { addSummaries, headerOf } from '../format/records.js';
 import { spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
 import { Adder } from './adder.js';
+import { addablePieces } from './columns.js';
 import { rateOf, totalOf, type Weights, weighInstances } from './instances.js';
 import { type Piece, type Plan, planQuery, type Reading } from './plan.js';
 import { divideTogether } from './rounding.js';
@@ -74,8 +75,11 @@ async function averageSnapshots(
   return wordsOf(BigInt64Array.from(sums, (sum) => checkedInt64(sum, "a sample's value")));
 }
 
-function neededTypes(all: readonly ValueType[], { kind, sampleType }: MergeQuery): readonly ValueType[] {
-  if (!all.some(({ type }) => type === sampleType)) return all;
+function neededTypes(
+  all: readonly ValueType[],
+  { kind, sampleType, dropSnapshots }: MergeQuery,
+): readonly ValueType[] {
+  if (!dropSnapshots || !all.some(({ type }) => type === sampleType)) return all;
   return all.filter((one) => one.type === sampleType || !isSnapshot(kind, one));
 }
 
@@ -84,12 +88,13 @@ export const mergeSlice = (reading: Reading, query: MergeQuery): Promise<MergedS
 
 async function mergeOnce(reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> {
   refuseTraces(query.kind);
-  const plan = await planQuery(reading, query, {
+  const found = await planQuery(reading, query, {
     mayRollUp: ({ sampleKeys }, tests) =>
       sampleKeys.length === 0 || (Boolean(query.dropLabels) && tests.length === 0),
   });
-  const { pieces } = plan;
+  const pieces = addablePieces(found.pieces, query.sampleType, reading.gaps);
   if (pieces.length === 0) return undefined;
+  const plan = { ...found, pieces };
   const { header, program } = mergedHeader(pieces);
   const sampleTypes = neededTypes(header.sampleTypes, query);
   const keepLabels = !query.dropLabels && pieces.some(({ block }) => block.series.sampleKeys.length > 0);

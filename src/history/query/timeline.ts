@@ -7,23 +7,19 @@ import { groupBy } from '../../system/group-by.js';
 import { InputError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
 import type { Timeline, TimelinePoint, TimelineQuery } from '../history.js';
+import { addablePieces } from './columns.js';
 import { divideRounding, rateOf, totalOf, weighInstances } from './instances.js';
 import { mergedHeader, pieceTotal, refuseTraces } from './merge.js';
 import { type Piece, planQuery, type Reading } from './plan.js';
 import { type Line, lineOf, type ScannedTotals, scanTotals } from './sample-totals.js';
 
-const withType = (pieces: readonly Piece[], name: string): Piece[] =>
-  pieces.filter(({ block }) => block.series.sampleTypes.some(({ type }) => type === name));
-
 function chooseType(pieces: readonly Piece[], name: string | undefined): ValueType | undefined {
-  // Series that lack the type are left out, rather than taking it away from those that have it.
-  const having = name ? withType(pieces, name) : pieces;
-  if (having.length === 0) {
-    const known = describeTypes(pieces[0].block.series.sampleTypes);
-    throw new InputError(`these profiles have no sample type "${excerpt(name ?? '')}"; they have ${known}`);
-  }
-  const { sampleTypes, defaultSampleType } = mergedHeader(having).header;
-  return sampleTypes.find(({ type }) => type === (name || defaultSampleType)) ?? sampleTypes.at(-1);
+  const { sampleTypes, defaultSampleType } = mergedHeader(pieces).header;
+  const chosen = sampleTypes.find(({ type }) => type === (name || defaultSampleType));
+  if (chosen || !name) return chosen ?? sampleTypes.at(-1);
+  throw new InputError(
+    `these profiles have no sample type "${excerpt(name)}"; they have ${describeTypes(sampleTypes)}`,
+  );
 }
 
 function pointOf(
@@ -76,11 +72,11 @@ async function timelineOnce(reading: Reading, query: TimelineQuery): Promise<Tim
   refuseTraces(query.kind);
   if (!(stepMillis > 0)) throw new InputError('the step must be longer than 0');
   const plan = await planQuery(reading, query, { stepMillis });
-  const sampleType = plan.pieces.length > 0 ? chooseType(plan.pieces, query.sampleType) : undefined;
+  const pieces = addablePieces(plan.pieces, query.sampleType, reading.gaps);
+  const sampleType = pieces.length > 0 ? chooseType(pieces, query.sampleType) : undefined;
   const asSnapshot = isSnapshot(query.kind, sampleType ?? { type: query.sampleType ?? '', unit: '' });
   if (!sampleType) return { sampleType, isSnapshot: asSnapshot, lines: [] };
 
-  const pieces = withType(plan.pieces, sampleType.type);
   const scanned = await scanTotals(reading, { ...plan, pieces }, query, sampleType);
   const lines = [...linesOf(pieces, scanned, query)]
     .sort(([a], [b]) => (a < b ? -1 : 1))

@@ -53,7 +53,8 @@ function report<Name extends ReportName>(name: Name) {
     checkPatterns(slices, request.parameters);
     const dropLabels = name !== 'tags' && !filtersByLabel(request.parameters);
     const granularity = granularityFor(request);
-    const queries = slices.map((slice) => ({ ...slice, dropLabels, granularity }));
+    const { sampleType } = request.parameters;
+    const queries = slices.map((slice) => ({ ...slice, dropLabels, granularity, sampleType }));
     const { json, emptyAt } = await context.history.report(
       queries,
       reportTask,
@@ -84,12 +85,12 @@ export const REPORTS = {
   'GET /api/v1/diff': report('diff'),
 
   async 'GET /api/v1/merge'(parameters, context) {
-    const { seconds, sampleLabels } = parameters;
+    const { seconds, sampleLabels, sampleType } = parameters;
     const slice = mergeSlice(parameters, Date.now(), seconds ? seconds * SECOND : HOUR);
     checkPatterns([slice], parameters);
     const dropLabels = !sampleLabels && !filtersByLabel(parameters);
     const bytes = await context.history.report(
-      [{ ...slice, dropLabels }],
+      [{ ...slice, dropLabels, sampleType }],
       mergeTask,
       parameters,
       context.signal,

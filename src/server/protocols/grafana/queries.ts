@@ -64,7 +64,14 @@ export async function planMerges(
       const selector = [...slice.selector, ...ofSamples];
       return {
         sampleType,
-        query: { ...slice, selector, dropLabels: true, granularity, sampleType: sampleType.type },
+        query: {
+          ...slice,
+          selector,
+          dropLabels: true,
+          dropSnapshots: true,
+          granularity,
+          sampleType: sampleType.type,
+        },
       };
     }),
   );

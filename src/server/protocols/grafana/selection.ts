@@ -140,16 +140,10 @@ export async function resolve(
   const named = name === 'goroutines' ? 'goroutine' : KINDS.find((known) => nameOf(known) === name);
   const kind = named === 'cpu' && isCpuOfWall(type, periodType) ? 'wall' : named;
   if (!kind) return { slice: NOTHING, sampleType };
-  const all = await history.series({ ...slice, kind }, signal);
-  const having = all.filter((series) =>
+  const isPresent = (await history.series({ ...slice, kind }, signal)).some((series) =>
     series.sampleTypes.some(
       (own) => own.type === type && own.unit === unit && isWanted(typeLabels(series, own)),
     ),
   );
-  if (having.length === 0) return { slice: NOTHING, sampleType };
-  // A merge keeps only the columns that all its profiles have, and Node's heaps, for one, count no allocations.
-  const lacking = new Set(all.map(({ labels }) => labels.app));
-  for (const { labels } of having) lacking.delete(labels.app);
-  const without: Selector = [...lacking].map((value) => ({ name: 'app', op: '!=', value }));
-  return { slice: { ...slice, kind, selector: [...slice.selector, ...without] }, sampleType };
+  return { slice: isPresent ? { ...slice, kind } : NOTHING, sampleType };
 }

@@ -9,7 +9,7 @@ const [COUNT, TIME] = CPU_HEADER.sampleTypes;
 
 /**
  * The whole profile from a piece of it, or nothing if another piece will give it. A CPU profile's counts follow from
- * its times. Any other piece is refused: stored, it would not merge with whole profiles, and so fail their queries.
+ * its times. Any other piece is refused: stored, it would take the columns that it lacks out of every merge.
  */
 export function wholeFrom(piece: Profile, typeCount: number): Profile | undefined {
   const { sampleTypes, periodType, period } = piece.header;
