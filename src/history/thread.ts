@@ -88,7 +88,7 @@ export interface Answered<Answer> {
 
 const query =
   <Input, Answer>(run: (from: Reading, input: Input) => Promise<Answer>) =>
-  async (input: Input, signal: AbortSignal): Promise<Answered<Answer>> => {
+  async (input: Input, signal?: AbortSignal): Promise<Answered<Answer>> => {
     const from = reading(signal);
     return {
       answer: await run(from, input),
@@ -193,7 +193,7 @@ const methods = {
     from.gaps.settle(() => runCall({ task, input: readSnapshots(from, slice) })),
   ),
   /** Returns false if there is nothing to rehearse on. */
-  async rehearse(request: Omit<Report, 'queries'>, signal: AbortSignal): Promise<boolean> {
+  async rehearse(request: Omit<Report, 'queries'>, signal?: AbortSignal): Promise<boolean> {
     await loadTask(request.task);
     const latest = await latestHour(catalog);
     if (latest)

@@ -3,8 +3,8 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 import { codeOf, messageOf } from '../text/errors.js';
 import { freeBuffers } from './garbage.js';
 
-/** Each method takes one piece of plain data, and a signal that is aborted when its caller's is. */
-export type Methods = Record<string, (input: never, signal: AbortSignal) => unknown>;
+/** Each method takes one piece of plain data, and, if its caller gave a signal, one that is aborted with it. */
+export type Methods = Record<string, (input: never, signal?: AbortSignal) => unknown>;
 
 export type Call<Theirs extends Methods> = <Name extends keyof Theirs & string>(
   name: Name,
@@ -15,7 +15,7 @@ export type Call<Theirs extends Methods> = <Name extends keyof Theirs & string>(
 type ErrorClass = new (message: string) => Error;
 
 type Message = { readonly id: number } & (
-  | { readonly type: 'call'; readonly name: string; readonly input: unknown }
+  | { readonly type: 'call'; readonly name: string; readonly input: unknown; readonly canAbort: boolean }
   | { readonly type: 'abort' }
   | { readonly type: 'output'; readonly output: unknown }
   | { readonly type: 'error'; readonly message: string; readonly code?: string; readonly classIndex: number }
@@ -36,12 +36,12 @@ export function connect<Theirs extends Methods>(
   let lastId = 0;
   let ended: Error | undefined;
 
-  const serve = async (id: number, name: string, input: unknown): Promise<void> => {
+  const serve = async ({ id, name, input, canAbort }: Message & { type: 'call' }): Promise<void> => {
     freeBuffers();
-    const controller = new AbortController();
-    running.set(id, controller);
+    const controller = canAbort ? new AbortController() : undefined;
+    if (controller) running.set(id, controller);
     try {
-      port.postMessage({ type: 'output', id, output: await ours[name](input as never, controller.signal) });
+      port.postMessage({ type: 'output', id, output: await ours[name](input as never, controller?.signal) });
     } catch (error) {
       const classIndex = errorClasses.findIndex((errorClass) => error instanceof errorClass);
       port.postMessage({ type: 'error', id, message: messageOf(error), code: codeOf(error), classIndex });
@@ -51,7 +51,7 @@ export function connect<Theirs extends Methods>(
   };
   port.on('message', (message: Message) => {
     const { id } = message;
-    if (message.type === 'call') void serve(id, message.name, message.input);
+    if (message.type === 'call') void serve(message);
     else if (message.type === 'abort') running.get(id)?.abort();
     else if (message.type === 'output') waiting.get(id)?.resolve(message.output as never);
     else {
@@ -80,7 +80,7 @@ export function connect<Theirs extends Methods>(
     try {
       return await new Promise<never>((resolve, reject) => {
         waiting.set(id, { resolve, reject });
-        port.postMessage({ type: 'call', id, name, input });
+        port.postMessage({ type: 'call', id, name, input, canAbort: signal !== undefined });
       });
     } finally {
       waiting.delete(id);
