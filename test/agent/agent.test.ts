@@ -107,7 +107,9 @@ const server = createServer(pprofHandler()).listen(0, '127.0.0.1');
 await new Promise((done) => server.once('listening', done));
 const take = async (query) => {
   const reply = await fetch(\`http://127.0.0.1:\${server.address().port}/debug/pprof/heap\${query}\`);
-  return [...Profile.parse(await reply.bytes()).samples()].some(({ stack }) => stack.some(({ name }) => name === 'hoard'));
+  const own = [...Profile.parse(await reply.bytes()).samples()].filter(({ stack }) => stack.some(({ name }) => name === 'hoard'));
+  // The function's own compiled code outlives its 12 MB of arrays, and is sometimes sampled.
+  return own.reduce((sum, { values }) => sum + Number(values.at(-1)), 0) > 3e6;
 };
 let kept = [];
 function hoard() { for (let i = 0; i < 40; i++) kept.push(new Array(40_000).fill(i)); }

@@ -78,6 +78,7 @@ it('keeps two tables, and takes right deltas, while two builds run side by side'
     kind: 'heap',
     granularity: 'filefunctions',
     sampleType: 'alloc_space',
+    dropSnapshots: true,
   });
   expect(Array.from(readSamples(profile), ({ values }) => values)).toEqual(Array(400).fill([15n]));
 });

@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"runtime"
 	"runtime/debug"
-	"strings"
 	"sync"
 	"time"
 )
@@ -53,21 +52,20 @@ func collect() {
 	}
 }
 
+var page = make([]byte, 0, 1500)
+
 func render() {
 	for range 200 {
-		var builder strings.Builder
-		builder.Grow(1500)
 		text := ""
+		page = page[:0]
 		for range 500 {
 			if *healthy {
-				builder.WriteByte('<')
-				builder.WriteByte('p')
-				builder.WriteByte('>')
+				page = append(page, "<p>"...)
 			} else {
 				text += "<p>"
 			}
 		}
-		sink = text + builder.String()
+		sink = text
 	}
 }
 
