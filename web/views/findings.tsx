@@ -211,6 +211,7 @@ export function Findings(): JSX.Element {
                 )
               }
             </When>
+            {/* These two start closed, since their worst entries are among the causes above. */}
             <h2>Leaks</h2>
             <When loaded={leaks}>
               {({ leaks, processes }) =>
@@ -221,23 +222,26 @@ export function Findings(): JSX.Element {
                       : 'There are too few heap and goroutine profiles in this range to tell.'}
                   </p>
                 ) : (
-                  leaks.slice(0, 50).map((leak, at) => (
-                    <article key={at} class="card">
-                      <h3>
-                        <span class="badge bad">leak</span>
-                        <a class="code" href={explore(leak.kind, leak.name)}>
-                          {leak.name}
-                        </a>{' '}
-                        <span class="muted">in {leak.process}</span>
-                      </h3>
-                      <p>{describeLeak(leak)}.</p>
-                      {leak.kind === 'heap' && <p class="muted">{FIND_THE_OWNER}</p>}
-                      <details>
-                        <summary>The stack</summary>
-                        <Stack stack={leak.stack} build={build} />
-                      </details>
-                    </article>
-                  ))
+                  <details>
+                    <summary>{plural(leaks.length, 'leak')}, by process and stack</summary>
+                    {leaks.slice(0, 50).map((leak, at) => (
+                      <article key={at} class="card">
+                        <h3>
+                          <span class="badge bad">leak</span>
+                          <a class="code" href={explore(leak.kind, leak.name)}>
+                            {leak.name}
+                          </a>{' '}
+                          <span class="muted">in {leak.process}</span>
+                        </h3>
+                        <p>{describeLeak(leak)}.</p>
+                        {leak.kind === 'heap' && <p class="muted">{FIND_THE_OWNER}</p>}
+                        <details>
+                          <summary>The stack</summary>
+                          <Stack stack={leak.stack} build={build} />
+                        </details>
+                      </article>
+                    ))}
+                  </details>
                 )
               }
             </When>
@@ -247,14 +251,17 @@ export function Findings(): JSX.Element {
                 findings.length === 0 ? (
                   <p class="muted">No known costly pattern shows in this range.</p>
                 ) : (
-                  findings.map((one, at) => (
-                    <AdviceCard
-                      key={at}
-                      advice={one}
-                      build={build}
-                      linkOf={(name) => explore(one.kind, name)}
-                    />
-                  ))
+                  <details>
+                    <summary>{plural(findings.length, 'costly pattern')}</summary>
+                    {findings.map((one, at) => (
+                      <AdviceCard
+                        key={at}
+                        advice={one}
+                        build={build}
+                        linkOf={(name) => explore(one.kind, name)}
+                      />
+                    ))}
+                  </details>
                 )
               }
             </When>
