@@ -16,11 +16,11 @@ import { stageUpload } from '../../src/worker/waiting.js';
 import { countsOf, cpuProfile } from '../support/cpu.js';
 import { SEED } from '../support/seed.js';
 import { CALLING_THREAD } from '../support/threads.js';
-import { scratchDir } from '../support/tools.js';
+import { SLOW, scratchDir } from '../support/tools.js';
 import { pgoSide } from './pgo-side.js';
 import { heapAt, nanos, openStore, samplesOf, T0 } from './store.js';
 
-const RUNS = Number(process.env.DAMAGE_RUNS ?? 208);
+const RUNS = Number(process.env.DAMAGE_RUNS ?? (SLOW ? 208 : 52));
 
 // Nothing else runs here, so no wait would change anything, and nothing needs to outlast a power cut.
 const clock = vi.hoisted(() => ({ skipped: 0, writes: 0 }));

@@ -8,7 +8,7 @@ import { startUp } from '../support/history.js';
 import { preprofile } from '../support/preprofile.js';
 import { eventually } from '../support/service.js';
 import { startShop } from '../support/shop.js';
-import { describeWith, go, scratchDir } from '../support/tools.js';
+import { describeWith, go, SLOW, scratchDir } from '../support/tools.js';
 
 // One profile serves every test here, since each new one recompiles the standard library.
 describeWith(['go'], 'the PGO loop on a running service', () => {
@@ -39,18 +39,22 @@ describeWith(['go'], 'the PGO loop on a running service', () => {
     expect((await run('pgo', 'edges', 'empty.pgo')).stdout).toBe(preprofile(''));
   });
 
-  it('builds the same binary from the full profile and the compact one', { timeout: 600_000 }, async () => {
-    await run('pgo', 'compact', 'full.pgo', '-o', 'compact.pgo');
-    expect(read('compact.pgo').length).toBeLessThan(read('full.pgo').length / 2);
-    for (const name of ['full', 'compact']) {
-      copyFileSync(join(cwd, `${name}.pgo`), join(cwd, 'default.pgo'));
-      go(['build', '-o', name], { cwd });
-    }
-    expect(go(['version', '-m', 'full'], { cwd })).toMatch(/-pgo=.*default\.pgo/);
-    expect(read('full').equals(read('compact'))).toBe(true);
-  });
+  it.runIf(SLOW)(
+    'builds the same binary from the full profile and the compact one',
+    { timeout: 600_000 },
+    async () => {
+      await run('pgo', 'compact', 'full.pgo', '-o', 'compact.pgo');
+      expect(read('compact.pgo').length).toBeLessThan(read('full.pgo').length / 2);
+      for (const name of ['full', 'compact']) {
+        copyFileSync(join(cwd, `${name}.pgo`), join(cwd, 'default.pgo'));
+        go(['build', '-o', name], { cwd });
+      }
+      expect(go(['version', '-m', 'full'], { cwd })).toMatch(/-pgo=.*default\.pgo/);
+      expect(read('full').equals(read('compact'))).toBe(true);
+    },
+  );
 
-  it("has the compiler's hot set", async () => {
+  it.runIf(SLOW)("has the compiler's hot set", async () => {
     const { hot } = await explain();
     const { stderr } = spawnSync('go', ['build', '-gcflags=-d=pgodebug=1', '-o', 'debug'], {
       cwd,
@@ -72,27 +76,31 @@ describeWith(['go'], 'the PGO loop on a running service', () => {
     expect(theirs).toContain('main.editDistance');
   });
 
-  it('reports what the compiler inlined and devirtualised, and why not the rest', {
-    timeout: 600_000,
-  }, async () => {
-    const { hot, devirtualisation } = await explain('--build', '.');
-    const outcomeOf = (caller, callee) =>
-      hot.find((call) => call.caller === caller && call.callee === callee).outcome;
-    expect(outcomeOf('main.relevance', 'main.editDistance')).toEqual({ result: 'inlined' });
-    expect(outcomeOf('main.(*shop).checkout', 'main.price')).toEqual({ result: 'inlined' });
-    expect(hot.map(({ outcome }) => outcome.detail)).toContainEqual(
-      expect.stringMatching(/no function body|too complex|unhandled op/),
-    );
-    expect(
-      devirtualisation.find(
-        ({ caller, callees }) => caller === 'main.price' && callees[0].name.endsWith('.discount'),
-      ).outcome,
-    ).toEqual({
-      result: 'devirtualised',
-      detail: 'main.promotion.discount',
-    });
-    expect((await run('pgo', 'explain', 'full.pgo', '--build', './nowhere')).stderr).toContain(
-      'go list failed',
-    );
-  });
+  it.runIf(SLOW)(
+    'reports what the compiler inlined and devirtualised, and why not the rest',
+    {
+      timeout: 600_000,
+    },
+    async () => {
+      const { hot, devirtualisation } = await explain('--build', '.');
+      const outcomeOf = (caller, callee) =>
+        hot.find((call) => call.caller === caller && call.callee === callee).outcome;
+      expect(outcomeOf('main.relevance', 'main.editDistance')).toEqual({ result: 'inlined' });
+      expect(outcomeOf('main.(*shop).checkout', 'main.price')).toEqual({ result: 'inlined' });
+      expect(hot.map(({ outcome }) => outcome.detail)).toContainEqual(
+        expect.stringMatching(/no function body|too complex|unhandled op/),
+      );
+      expect(
+        devirtualisation.find(
+          ({ caller, callees }) => caller === 'main.price' && callees[0].name.endsWith('.discount'),
+        ).outcome,
+      ).toEqual({
+        result: 'devirtualised',
+        detail: 'main.promotion.discount',
+      });
+      expect((await run('pgo', 'explain', 'full.pgo', '--build', './nowhere')).stderr).toContain(
+        'go list failed',
+      );
+    },
+  );
 });
