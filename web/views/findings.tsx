@@ -25,6 +25,7 @@ import { Age, Outside, Table, When } from '../parts/states.js';
 import { AdviceCard } from '../report/advice.js';
 import { FindingCard } from '../report/finding.js';
 import { Stack } from '../report/goroutine-groups.js';
+import { Remedy } from '../report/remedy.js';
 
 type StoredFinding = Reply<'GET /api/v1/findings'>['findings'][number];
 
@@ -234,7 +235,7 @@ export function Findings(): JSX.Element {
                           <span class="muted">in {leak.process}</span>
                         </h3>
                         <p>{describeLeak(leak)}.</p>
-                        {leak.kind === 'heap' && <p class="muted">{FIND_THE_OWNER}</p>}
+                        {leak.kind === 'heap' && <Remedy text={FIND_THE_OWNER} />}
                         <details>
                           <summary>The stack</summary>
                           <Stack stack={leak.stack} build={build} />
