@@ -17,7 +17,8 @@ describe.each(readdirSync(FIXTURES).filter((name) => /^data-v\d+$/.test(name)))(
       cpSync(join(FIXTURES, name), dataDir, { recursive: true });
       if (catalog === 'without') rmSync(join(dataDir, '.history'), { recursive: true });
       // Release 1's traces are not under the traces' own retention.
-      const forEver = ['--retention', '0', '--trace-retention', '1s', '--pgo-window', '36500d'];
+      const ofTraces = name === 'data-v1' ? '1s' : '0';
+      const forEver = ['--retention', '0', '--trace-retention', ofTraces, '--pgo-window', '36500d'];
       const server = await startService([
         'up',
         '--data-dir',
