@@ -1,4 +1,5 @@
 // What every analysis reports, and the one order in which people see it.
+import type { Build } from '../profile/build.js';
 import { compareText } from '../text/order.js';
 import { type Place, placeText } from './stacks.js';
 
@@ -36,8 +37,10 @@ export interface Finding {
   /** From history: when it began, in Unix milliseconds, and the build that arrived then. */
   readonly since?: {
     readonly time: number;
-    readonly deploy?: { readonly version?: string; readonly commit?: string; readonly time: number };
+    readonly deploy?: Build & { readonly time: number };
   };
+  /** From history: when it was seen to end. */
+  readonly endedAt?: number;
 }
 
 /** One goroutine held up for the whole time is 0.5, and nine are 0.9. */

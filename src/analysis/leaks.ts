@@ -1,6 +1,7 @@
 import { alignValues } from '../profile/merge/align.js';
 import type { RowValues } from '../profile/merge/row-sum.js';
 import type { Profile } from '../profile/model.js';
+import type { Labels } from '../profile/series-labels.js';
 import { countUp } from '../profile/tables/int-list.js';
 import { int64Column, wordsOf } from '../profile/tables/int64.js';
 import { totalValues } from '../profile/totals.js';
@@ -10,6 +11,7 @@ import { formatDuration, HOUR } from '../text/duration.js';
 import { formatCount } from '../text/plural.js';
 import { type Finding, functionsOf } from './finding.js';
 import { ownCallers, ownPlace } from './ownership.js';
+import { type CounterReading, likelyPredecessors, withReading } from './same-process.js';
 import { addTo, type Place, type StackId, StackTable } from './stacks.js';
 import { largest, smallest, sum } from './statistics.js';
 import { LEAST_POINTS, riseInStairs, steadyRise, unevenRise } from './trend.js';
@@ -30,6 +32,8 @@ type LeakKind = keyof typeof LEAST_GROWTH;
 export interface Leak extends Place {
   readonly kind: LeakKind;
   readonly process: string;
+  /** In history, those of its profiles. */
+  readonly labels?: Labels;
   /** Bytes or goroutines. */
   readonly perHour: number;
   readonly first: number;
@@ -73,29 +77,41 @@ export function thinned<T>(items: readonly T[], count: number): T[] {
   return Array.from({ length: count }, (_, at) => items[Math.round((at * (items.length - 1)) / (count - 1))]);
 }
 
-/** The times by which a process had restarted. Its heap profiles know, as their counters start again. */
-function restartTimes(heap: readonly Snapshot[]): number[] {
-  return heap.flatMap(({ allocated, time }, at) =>
-    allocated !== undefined && allocated < (heap[at - 1]?.allocated ?? 0n) ? [time] : [],
-  );
+/**
+ * The heap profiles of each process that has answered under one name, in order of their first. A process's counters only
+ * rise, which shows a restart, and tells apart the processes behind a balancer.
+ */
+function runsByCounters(heap: readonly Snapshot[]): Snapshot[][] {
+  const runs: Snapshot[][] = [];
+  let known: (CounterReading & { run: Snapshot[] })[] = [];
+  for (const snapshot of heap) {
+    const reading = { time: snapshot.time, total: Number(snapshot.allocated ?? known[0]?.total ?? 0) };
+    const [followed] = likelyPredecessors(known, reading);
+    const run = followed?.run ?? runs[runs.push([]) - 1];
+    run.push(snapshot);
+    known = withReading(known, { ...reading, run }, followed);
+  }
+  return runs;
 }
 
-function splitRuns(
-  snapshots: readonly Snapshot[],
-  isRestart: (before: Snapshot, after: Snapshot) => boolean,
-): Snapshot[][] {
+/** Without counters, a fall to half is taken for a restart. */
+function runsByFalls(snapshots: readonly Snapshot[]): Snapshot[][] {
   const runs: Snapshot[][] = [];
   snapshots.forEach((snapshot, at) => {
-    if (at === 0 || isRestart(snapshots[at - 1], snapshot)) runs.push([]);
+    if (at === 0 || snapshot.total < snapshots[at - 1].total / 2) runs.push([]);
     runs[runs.length - 1].push(snapshot);
   });
   return runs;
 }
 
+const areConcurrent = (a: readonly Snapshot[], b: readonly Snapshot[]): boolean =>
+  a[0].time <= b[b.length - 1].time && b[0].time <= a[a.length - 1].time;
+
 /** Finds the stacks whose live heap or goroutines rise steadily within a process. */
 export class LeakFinder {
   private readonly table = new StackTable(true);
   private readonly processes = new Map<string, Record<LeakKind, Snapshot[]>>();
+  private readonly labels = new Map<string, Labels | undefined>();
   private readonly readers = new WeakMap<Profile, (sample: number) => StackId>();
 
   /** Returns false for a profile of another kind. `time` is for one that states none. */
@@ -108,7 +124,13 @@ export class LeakFinder {
   /** As `add`, for values of some samples of `symbols`. Profiles that share their symbols cost far less. */
   addRow(
     process: string,
-    { header, symbols, samples, words }: RowValues & { header: Profile['header']; symbols: Profile },
+    {
+      header,
+      symbols,
+      samples,
+      words,
+      labels,
+    }: RowValues & { header: Profile['header']; symbols: Profile; labels?: Labels },
     time: number,
   ): boolean {
     const { sampleTypes, timeNanos, durationNanos } = header;
@@ -133,6 +155,7 @@ export class LeakFinder {
       allocated,
     });
     this.processes.set(process, kinds);
+    this.labels.set(process, labels);
     return true;
   }
 
@@ -141,26 +164,31 @@ export class LeakFinder {
     const processes: LeakReport['processes'][number][] = [];
     for (const [process, kinds] of this.processes) {
       for (const snapshots of Object.values(kinds)) snapshots.sort((a, b) => a.time - b.time);
-      const restarts = restartTimes(kinds.heap);
+      const heapRuns = runsByCounters(kinds.heap);
       for (const kind of ['heap', 'goroutine'] as const) {
         const snapshots = kinds[kind];
         if (snapshots.length === 0) continue;
-        const isGuessed = kind === 'goroutine' && (kinds.heap.length < 2 || restarts.length > 0);
-        const runs = splitRuns(snapshots, (before, after) =>
-          isGuessed ? after.total < before.total / 2 : restarts.includes(after.time),
-        );
+        const isGuessed = kind === 'goroutine' && (kinds.heap.length < 2 || heapRuns.length > 1);
+        const runs = kind === 'heap' ? heapRuns : isGuessed ? runsByFalls(snapshots) : [snapshots];
         const least = isGuessed && runs.length > 1 ? LEAST_BETWEEN_GUESSES : LEAST_POINTS;
         const long = runs.filter((run) => run.length >= least);
         // A warm-up that has not ended looks like a leak, so the verdict is that of a run as long as most.
         const longest = largest(long.map((run) => run.length));
         const run = long.findLast(({ length }) => length >= longest / 2);
-        if (run) leaks.push(...this.leaksIn(thinned(run, 2 * MAX_SNAPSHOTS), kind, process));
+        const together = run ? long.filter((other) => areConcurrent(other, run)) : [];
+        together.forEach((own, at) => {
+          const name = together.length > 1 ? `${process} (process ${at + 1} of ${together.length})` : process;
+          const labels = this.labels.get(process);
+          for (const leak of this.leaksIn(thinned(own, 2 * MAX_SNAPSHOTS), kind, name))
+            leaks.push({ ...leak, labels });
+        });
         processes.push({
           process,
           kind,
           snapshots: snapshots.length,
-          restarts: runs.length - 1,
-          isJudged: Boolean(run) || snapshots.length >= 2 * LEAST_POINTS,
+          restarts: runs.length - Math.max(1, together.length),
+          // Goroutines that keep falling by half are not leaking. A heap whose counters keep falling was not seen for long enough.
+          isJudged: Boolean(run) || (kind === 'goroutine' && snapshots.length >= 2 * LEAST_POINTS),
           spanMillis: Math.round(snapshots[snapshots.length - 1].time - snapshots[0].time),
         });
       }

@@ -1,11 +1,15 @@
 import { z } from 'zod';
 import type { Route } from './fields.js';
 import {
+  asOfParameter,
   count,
   emptiness,
+  fleetSize,
   kind,
   labels,
+  level,
   millis,
+  moment,
   searchParameters,
   sliceParameters,
   warnings,
@@ -18,6 +22,7 @@ const stack = z.array(z.object(place)).describe('Leaf first.');
 const build = z.object({
   version: z.string().optional(),
   commit: z.string().optional(),
+  buildId: z.string().optional(),
   profiles: count,
   runs: count.optional().describe('How many runs of a process they are from.'),
 });
@@ -58,12 +63,20 @@ const finding = z.object({
   ...z.object(findingFields).partial().shape,
   id: z.string(),
   app: z.string(),
-  time: millis,
+  time: millis.describe('When it was found.'),
+  seenAt: millis
+    .optional()
+    .describe('For a leak or an alarm: when it was last seen, which its figures are from.'),
   summary: z.string(),
   labels: labels.describe('What it is about, such as the environment or the pod.'),
   deploy: gate.optional().describe('The comparison of a new version with the one before.'),
   memory: z
-    .object({ used: z.number(), limit: z.number(), secondsLeft: z.number().optional() })
+    .object({
+      used: z.number(),
+      peak: z.number().optional(),
+      limit: z.number(),
+      secondsLeft: z.number().optional(),
+    })
     .optional()
     .describe('For memory near its limit: bytes, and the time left if it is rising.'),
   oomKill: z
@@ -125,6 +138,7 @@ export const ANALYSIS_ROUTES = {
           ...place,
           kind: z.enum(['heap', 'goroutine']),
           process: z.string(),
+          labels: labels.optional().describe('Those of its profiles.'),
           perHour: z.number(),
           first: z.number(),
           last: z.number(),
@@ -145,19 +159,24 @@ export const ANALYSIS_ROUTES = {
           spanMillis: z.number(),
         }),
       ),
+      warnings,
     }),
   },
   'GET /api/v1/goroutines': {
     operationId: 'goroutines',
     summary:
-      "Goroutines by stack and state: each instance's mean over the range, added up. At most 1,000 groups are listed.",
+      "Goroutines by stack and state, in each instance's latest snapshot. At most 1,000 groups are listed.",
     parameters: z.strictObject({
       selector,
       kind: z.enum(['goroutine', 'goroutineleak']).default('goroutine'),
       from,
       to,
+      level: level.default('latest'),
+      asOf: asOfParameter,
     }),
     reply: z.object({
+      ...fleetSize,
+      ...moment,
       total: count,
       groups: z.array(
         z.object({

@@ -1,6 +1,7 @@
 // The parts that the routes of /api/v1 share. hotedge/client takes only types from this folder, and so never loads zod.
 import { z } from 'zod';
 import { KINDS } from '../profile/kinds.js';
+import { LEVELS } from '../reports/text/fleet.js';
 
 export interface Route {
   readonly operationId: string;
@@ -57,6 +58,38 @@ export const sliceParameters = {
   to: timeParameter('The end of the range, which is not in it. The default is now.'),
 };
 
+export const level = z
+  .enum(LEVELS)
+  .describe(
+    "For memory in use and goroutines: each instance's `latest` snapshot in the range, the fleet's `mean` over it, " +
+      'its `peak`, or the plain `sum` of the snapshots.',
+  );
+
+export const raw = z
+  .boolean()
+  .describe(
+    "For costs, such as CPU time: the plain sum of the range's profiles, and not what the fleet spent in the range.",
+  );
+
+export const asOfParameter = timeParameter(
+  "Answer as at this time, from the profiles that had arrived. Give a reply's `asOf` to get more of the same figures.",
+);
+
+/** How much of a fleet an answer is about. */
+export const fleetSize = {
+  instances: z.number().describe('How many the figures are the sum of: at `instant`, or on average.'),
+  sampledInstances: z
+    .number()
+    .optional()
+    .describe('How many of them were profiled, if a sample stands for the rest.'),
+};
+
+export const moment = {
+  asOf: millis,
+  level: level.optional().describe('Present for snapshots.'),
+  instant: millis.optional().describe('That of the latest snapshot, or of the peak.'),
+};
+
 export const sampleTypeParameter = z
   .string()
   .optional()
@@ -102,7 +135,7 @@ export const emptiness = z
 export const warnings = z
   .array(z.string())
   .optional()
-  .describe('Present only when the answer lacks profiles, because stored objects are damaged or lost.');
+  .describe('Present only when the answer lacks profiles, or cannot tell its processes apart.');
 
 export const isTruncated = z.boolean().describe('Whether there are more than the limit allowed.');
 

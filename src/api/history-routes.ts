@@ -1,16 +1,21 @@
 import { z } from 'zod';
+import { MAX_DUE_MILLIS } from '../profile/schedule.js';
 import {
+  asOfParameter,
   count,
   emptiness,
   filterParameters,
+  fleetSize,
   integer,
   isTruncated,
   kind,
   labels,
+  level,
   limitParameter,
   measure,
   millis,
   type Route,
+  raw,
   sampleTypeParameter,
   searchParameters,
   sliceParameters,
@@ -20,21 +25,37 @@ import {
 
 const seen = { profileCount: count, firstSeen: millis, lastSeen: millis };
 
+const build = {
+  version: z.string().optional(),
+  commit: z.string().optional(),
+  buildId: z.string().optional().describe('The label `build_id`, of a program that has neither.'),
+  repository: z.string().optional(),
+};
+const buildRun = z.object({
+  ...build,
+  from: millis,
+  to: millis.describe('The time of its last profile in that run.'),
+});
+
 const app = z.object({
   name: z.string(),
   kinds: z.array(kind),
   instanceCount: count,
   ...seen,
   versions: z
+    .array(z.object({ ...build, ...seen }))
+    .describe('The 100 builds that appeared last, newest first.'),
+  deploys: z
     .array(
       z.object({
-        version: z.string().optional(),
-        commit: z.string().optional(),
-        repository: z.string().optional(),
-        ...seen,
+        time: millis,
+        env: z.string().optional(),
+        base: buildRun.describe('The newest build until then.'),
+        head: buildRun,
+        isRollback: z.boolean().describe('The head had run before the base.'),
       }),
     )
-    .describe('The 100 builds that appeared last, newest first.'),
+    .describe('The last 100 times that its newest build changed, newest first.'),
 });
 
 const profileEntry = z.object({
@@ -75,6 +96,27 @@ export const HISTORY_ROUTES = {
           'Whether allocations and contention count from the start of the process. By default they do, ' +
             'if there is an instance and the profile has no duration.',
         ),
+      dueMillis: z
+        .int()
+        .min(1)
+        .max(MAX_DUE_MILLIS)
+        .optional()
+        .describe(
+          'How long until the next profile of this kind is due. The default is learnt from the times.',
+        ),
+      slot: z
+        .string()
+        .max(300)
+        .optional()
+        .describe(
+          'For a sample of the instances: which place in the sample this is. The next in that place replaces it.',
+        ),
+      standsFor: z
+        .number()
+        .min(0)
+        .max(1_000_000)
+        .optional()
+        .describe('For a sample of the instances: how many of them this profile represents.'),
     }),
     body: 'A profile in any format that hotedge reads, or a Go execution trace.',
     status: 201,
@@ -170,6 +212,9 @@ export const HISTORY_ROUTES = {
     parameters: z.strictObject({
       ...sliceParameters,
       sampleType: sampleTypeParameter,
+      level: level.default('mean'),
+      raw: raw.default(true),
+      asOf: asOfParameter,
       ...filterParameters,
       sampleLabels: z.boolean().default(true).describe('Keep the labels of samples. It is faster without.'),
       seconds: z
@@ -186,6 +231,7 @@ export const HISTORY_ROUTES = {
     parameters: z.strictObject({
       ...sliceParameters,
       sampleType: sampleTypeParameter,
+      asOf: asOfParameter,
       step: z.string().optional().describe('A duration, like `5m`. The default gives up to 300 steps.'),
       groupBy: z
         .array(z.string())
@@ -202,6 +248,7 @@ export const HISTORY_ROUTES = {
       from: millis.describe('The start of the first step. The default steps start on round times.'),
       to: millis,
       stepMillis: count,
+      ...fleetSize,
       measure: measure.optional(),
       lines: z.array(
         z.object({
@@ -210,11 +257,18 @@ export const HISTORY_ROUTES = {
             .array(
               z.object({
                 time: millis,
-                value: integer.describe('What a merge of this step totals.'),
-                perSecond: z.number().optional().describe('For each second profiled, over all instances.'),
+                value: integer.describe("The fleet's cost in this step, or its mean level."),
+                seconds: z.number().describe('How much of the step was watched.'),
+                instances: z.number().describe('How many the line is the sum of, on average.'),
+                perSecond: z
+                  .number()
+                  .optional()
+                  .describe('A cost for each of those seconds, over all instances.'),
               }),
             )
-            .describe("A step with no profile, or with no sample that has the line's labels, has no point."),
+            .describe(
+              "A step has no point if none of the line's processes was seen alive in it, or no sample has its labels.",
+            ),
         }),
       ),
       isTruncated,

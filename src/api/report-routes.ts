@@ -1,14 +1,20 @@
 import { z } from 'zod';
+import { BASES } from '../reports/text/fleet.js';
 import {
+  asOfParameter,
   count,
   emptiness,
   filterParameters,
+  fleetSize,
   integer,
   isTruncated,
+  level,
   limitParameter,
   measure,
   millis,
+  moment,
   type Route,
+  raw,
   sampleTypeParameter,
   sliceParameters,
   timeParameter,
@@ -18,6 +24,9 @@ import {
 const viewParameters = {
   ...sliceParameters,
   sampleType: sampleTypeParameter,
+  level: level.default('latest'),
+  raw: raw.default(false),
+  asOf: asOfParameter,
   ...filterParameters,
   granularity: z.enum(['functions', 'filefunctions', 'files', 'lines', 'addresses']).default('functions'),
   inlines: z.boolean().default(true).describe('Show inlined calls as frames of their own.'),
@@ -43,11 +52,22 @@ const path = z
   .default([])
   .describe('Zoom: the names from below the root down to the frame that becomes the root, once for each.');
 
+const scale = z
+  .enum(BASES)
+  .describe(
+    "What the head is first scaled to: the base's instances and time, to compare one `instance` with one; its " +
+      '`seconds`, to compare whole fleets; or its `total`, to compare shares. `none` compares plain sums.',
+  );
+
 const slice = {
   from: millis,
   to: millis,
   profileCount: count,
-  seconds: z.number().describe('Divide a sum by this for its rate over all instances.'),
+  seconds: z
+    .number()
+    .describe('How much of the range was watched. Divide a cost by this for its rate over all instances.'),
+  ...fleetSize,
+  ...moment,
   total: integer.describe('What shares are of: everything that the selector matched, before filters.'),
 };
 
@@ -179,10 +199,7 @@ export const REPORT_ROUTES = {
       baseSelector: z.string().optional().describe('The default is `selector`.'),
       baseFrom: timeParameter('The default is as long before `baseTo` as `from` is before `to`.'),
       baseTo: timeParameter('The default is `to`.'),
-      scale: z
-        .enum(['none', 'total', 'seconds'])
-        .default('none')
-        .describe("First scale to the base's total, to compare shares, or to its seconds, to compare rates."),
+      scale: scale.default('instance'),
       order,
       search,
       limit: limitParameter(1000, 100_000, 'rows'),
@@ -191,6 +208,7 @@ export const REPORT_ROUTES = {
     }),
     reply: z.object({
       ...view,
+      scale: scale.describe("How the head's values were scaled. Its `seconds` and `instances` are its own."),
       base: z.object(slice),
       rows: z
         .array(z.object({ name: z.string(), ...cost, base: z.object(cost), head: z.object(cost) }))

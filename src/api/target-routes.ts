@@ -26,6 +26,7 @@ const targetStatus = z.object({
         .enum(['pending', 'up', 'down', 'absent', 'unwanted'])
         .describe('`absent` if the target does not serve it; `unwanted` if the server does not keep it.'),
       failures: count.describe('In a row.'),
+      failingSince: millis.optional(),
       lastScrape,
       lastSuccess: millis.optional(),
       lastError,
@@ -80,7 +81,14 @@ export const TARGET_ROUTES = {
           name,
           lastSeen: millis,
           isSilent: z.boolean().describe('It has stopped checking in, so its targets are as it left them.'),
-          targets: z.array(targetStatus),
+          targets: z.array(
+            targetStatus.extend({
+              warning: z
+                .string()
+                .optional()
+                .describe('Its counters keep falling: it is several processes, or keeps restarting.'),
+            }),
+          ),
         }),
       ),
     }),

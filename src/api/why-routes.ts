@@ -33,12 +33,30 @@ export const findingFields = {
     .object({
       time: millis,
       deploy: z
-        .object({ version: z.string().optional(), commit: z.string().optional(), time: millis })
+        .object({
+          version: z.string().optional(),
+          commit: z.string().optional(),
+          buildId: z.string().optional(),
+          time: millis,
+        })
         .optional(),
     })
     .optional()
     .describe('When it began, and the build that arrived then.'),
+  endedAt: millis.optional().describe('When it was seen to end.'),
 };
+
+/** The worst first. */
+export const APP_STATES = [
+  'down',
+  'near-limit',
+  'restarting',
+  'failing',
+  'unwatched',
+  'stale',
+  'paused',
+  'ok',
+] as const;
 
 export const WHY_ROUTES = {
   'GET /api/v1/why': {
@@ -70,11 +88,17 @@ export const WHY_ROUTES = {
       apps: z.array(
         z.object({
           app: z.string(),
-          state: z.enum(['down', 'near-limit', 'stale', 'ok']),
+          state: z.enum(APP_STATES),
+          since: millis.optional().describe('When it came into that state.'),
+          checkedAt: millis.optional().describe('When the server last looked for causes.'),
+          isUnchecked: z
+            .boolean()
+            .optional()
+            .describe('The server has yet to look, so there may be more findings.'),
           detail: z.string().optional().describe('Why it is in that state.'),
           lastSeen: millis.optional().describe('The time of its newest profile.'),
           findingCount: count,
-          worst: z.object(findingFields).optional(),
+          worst: z.object(findingFields).optional().describe('Of those that have not ended.'),
         }),
       ),
     }),

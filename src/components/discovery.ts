@@ -1,3 +1,4 @@
+import { Addresses } from '../scrape/discovery/addresses.js';
 import type { Discovery, DiscoverySettings, Shard } from '../scrape/discovery/discovery.js';
 import { Discoverer, isInShard, polling } from '../scrape/discovery/discovery.js';
 import { consulLister, nomadLister } from '../scrape/discovery/hashicorp.js';
@@ -5,15 +6,19 @@ import type { PodSettings } from '../scrape/kube/pod-target.js';
 import type { Scraper } from '../scrape/scraper.js';
 import type { Target, TargetSettings } from '../scrape/target.js';
 import { argumentTargets } from '../scrape/targets.js';
+import { withTimeLimit } from '../system/pacing.js';
 import { RecentCache } from '../system/recent.js';
 import { toAppName } from '../text/app-name.js';
 import { SECOND } from '../text/duration.js';
 import { InputError, messageOf } from '../text/errors.js';
 import { plural } from '../text/plural.js';
 import type { Process } from './process.js';
+import { repeatWhileRunning } from './repeat.js';
 
 export const MODES = ['file', 'kube', 'consul', 'nomad'] as const;
 const MAX_POLL_MILLIS = 15 * SECOND;
+/** How long new targets wait for their names to be looked up, before each is taken for one. */
+const FIRST_LOOKUP_MILLIS = 2 * SECOND;
 
 export interface DiscoveryFlags {
   readonly mode: (typeof MODES)[number];
@@ -26,6 +31,9 @@ export interface DiscoveryFlags {
   readonly portForward: PodSettings['portForward'];
   readonly shard?: Shard;
 }
+
+const pollMillis = ({ frequency }: DiscoveryFlags): number =>
+  Math.max(SECOND, Math.min(frequency, MAX_POLL_MILLIS));
 
 async function discoveriesFor(
   args: readonly string[],
@@ -51,12 +59,7 @@ async function discoveriesFor(
     );
   }
   const lister = flags.mode === 'consul' ? consulLister : nomadLister;
-  return namespaces.map((namespace) =>
-    polling(
-      lister(process.env, namespace, settings),
-      Math.max(SECOND, Math.min(flags.frequency, MAX_POLL_MILLIS)),
-    ),
-  );
+  return namespaces.map((namespace) => polling(lister(process.env, namespace, settings), pollMillis(flags)));
 }
 
 /** Keeps a scraper's targets up to date. The function that it returns starts that, and gives any problem with the first look. */
@@ -73,19 +76,35 @@ export async function setUpDiscovery(
     scraper.setTargets(targets.filter((target) => !shard || isInShard(target, shard)));
   if (flags.mode === 'file') {
     const read = argumentTargets(args, { ...defaults, app });
-    use(read());
+    const addresses = new Addresses();
+    let named = read();
+    const refresh = async (): Promise<void> => {
+      if (await addresses.refresh(named)) use(addresses.expand(named));
+    };
+    use(named);
     // With nothing to reread, a hang-up keeps its usual meaning.
     if (args.length > 0) {
-      process.on('SIGHUP', () => {
+      process.on('SIGHUP', async () => {
         try {
-          use(read());
+          named = read();
+          await withTimeLimit(FIRST_LOOKUP_MILLIS, addresses.refresh(named)).catch(() => {});
+          use(addresses.expand(named));
           log.info({ targets: scraper.targets.length }, 'reloaded the targets');
         } catch (error) {
           log.error({ error: messageOf(error) }, 'could not reload the targets; keeping the old ones');
         }
       });
     }
-    return async () => undefined;
+    if (args.length > 0)
+      repeatWhileRunning(host, 'could not look up the targets', refresh, {
+        firstMillis: pollMillis(flags),
+        everyMillis: pollMillis(flags),
+      });
+    return () =>
+      withTimeLimit(FIRST_LOOKUP_MILLIS, refresh()).then(
+        () => undefined,
+        () => undefined,
+      );
   }
   const skipped = new RecentCache<string, string>(10_000);
   const onSkip = (subject: string, error: string): void => {

@@ -1,3 +1,5 @@
+import { hash } from 'node:crypto';
+import { hostname } from 'node:os';
 import type { CheckIn } from '../scrape/check-in.js';
 import { keepCheckingIn } from '../scrape/check-in.js';
 import type { ScraperSettings } from '../scrape/scraper.js';
@@ -60,11 +62,16 @@ export async function setUpScraper(
   { deliver, acceptedKinds, checkIn }: ScraperLink,
 ): Promise<Scraper> {
   const { log, metrics } = host;
+  const { shard, namespace, selector, context } = flags;
   const queue = new UploadQueue({ deliver, maxBytes: flags.queueSize, log, metrics });
   const scraper = new Scraper({
     ...{ queue, acceptedKinds, log, metrics },
     kinds: flags.profiles,
     sampleSize: flags.sampleSize,
+    name: hash('sha256', JSON.stringify([hostname(), targets, shard, namespace, selector, context])).slice(
+      0,
+      8,
+    ),
     frequencyMillis: flags.frequency,
     durationMillis: flags.duration,
     capturing: memorySettingsOf(flags),

@@ -4,6 +4,7 @@ import type { Kind } from '../profile/kinds.js';
 import type { Profile, ValueType } from '../profile/model.js';
 import type { Labels } from '../profile/series-labels.js';
 import type { CoarseGranularity } from '../profile/transform/aggregate.js';
+import type { FleetSize, Level } from '../reports/text/fleet.js';
 import type { Task } from '../system/threads.js';
 import type { Snapshot } from './query/snapshots.js';
 
@@ -30,6 +31,14 @@ export interface Slice {
 
 export interface KindSlice extends Slice {
   readonly kind: Kind;
+}
+
+export type { FleetSize };
+
+/** For the figures of a fleet. */
+export interface FleetSlice extends KindSlice {
+  /** Answer as at this time, from the profiles that had arrived by then. The default is now. */
+  readonly asOf?: number;
 }
 
 /** The profiles of one kind that have the same labels, as far as they are in a slice. */
@@ -87,26 +96,35 @@ export interface ListQuery extends Slice {
   readonly order: 'oldest' | 'newest' | 'busiest';
 }
 
-export interface MergeQuery extends KindSlice {
+export interface MergeQuery extends FleetSlice {
+  /**
+   * What the columns hold that are costs, such as CPU time. `fleet` is what all the instances spent in the range. `instance`
+   * is what one spends on average, in as much time as was measured. The default is the plain sum of the range's profiles.
+   */
+  readonly costs?: 'fleet' | 'instance';
+  /** What the columns hold that are snapshots. The default is the mean. */
+  readonly level?: Level;
   /** Leave out sample labels, after any matchers on them have applied. It is much faster. */
   readonly dropLabels?: boolean;
   /** The finest detail that the caller needs. Without addresses and lines, many builds cost little more than one. */
   readonly granularity?: CoarseGranularity;
   /** Profiles that lack this column are left out, if any has it. */
   readonly sampleType?: string;
-  /** Leave out the other snapshot columns, which are slow to average. */
-  readonly dropSnapshots?: boolean;
+  /** Only `sampleType`, or the default column, will be read, so the others may be left at 0. */
+  readonly onlyShown?: boolean;
 }
 
-export interface MergedSlice {
-  /** Interval columns are added up. Snapshot columns are averaged over time and summed over instances. */
+/** All but the profile are about the query's `sampleType`, or the default column. */
+export interface MergedSlice extends FleetSize {
   readonly profile: Profile;
   readonly profileCount: number;
   /** What to divide an interval column by for a rate of all the instances together, such as cores in use. */
   readonly seconds: number;
+  /** For the latest of a level, or its peak. */
+  readonly instant?: number;
 }
 
-export interface TimelineQuery extends KindSlice {
+export interface TimelineQuery extends FleetSlice {
   /** The kind's default, if left out. */
   readonly sampleType?: string;
   readonly stepMillis: number;
@@ -119,18 +137,49 @@ export interface TimelineQuery extends KindSlice {
 }
 
 export interface TimelinePoint {
-  /** The start of its step: `from`, plus a whole number of steps. Steps with no profile have no point. */
+  /** The start of its step: `from`, plus a whole number of steps. A step in which nothing was watched has no point. */
   readonly time: number;
-  /** What a merge of that step would total. */
+  /** The fleet's cost in that step, or its mean level. */
   readonly value: bigint;
-  /** An interval column's value for each second profiled, summed over instances. A snapshot has none. */
+  /** How much of the step was watched. */
+  readonly seconds: number;
+  /** How many the line is the sum of, on average. */
+  readonly instances: number;
+  /** A cost for each of those seconds. A level has none. */
   readonly perSecond?: number;
 }
 
-export interface Timeline {
+export interface Timeline extends FleetSize {
   readonly sampleType: ValueType | undefined;
   readonly isSnapshot: boolean;
   readonly lines: readonly { readonly labels: Labels; readonly points: readonly TimelinePoint[] }[];
+}
+
+/** An instance whose counters kept falling. */
+export interface Restarts {
+  readonly labels: Labels;
+  readonly count: number;
+  readonly first: number;
+  readonly last: number;
+  /** Its profiles show that several processes are alive at once. Otherwise it may as well be one that keeps crashing. */
+  readonly isShared: boolean;
+}
+
+/** A build, from one of its arrivals until it was last seen after that. */
+export interface BuildRun {
+  /** Those of one of its series. */
+  readonly labels: Labels;
+  readonly from: number;
+  readonly to: number;
+}
+
+/** A change of the newest build that an app runs in one environment. */
+export interface Deploy {
+  readonly time: number;
+  readonly base: BuildRun;
+  readonly head: BuildRun;
+  /** The head had run before the base. */
+  readonly isRollback: boolean;
 }
 
 /** Work on merges, such as a flame graph. There is one merge for each query, or nothing where a slice is empty. */
@@ -166,6 +215,9 @@ export interface History {
   /** Runs a task on a little of what is stored and discards the result, so that the first report finds its code compiled. */
   rehearse<Input>(task: ReportTask<Input, unknown>, input: Input): void;
   timeline(query: TimelineQuery, signal?: AbortSignal): Promise<Timeline>;
+  /** The newest first. What was already running when the slice starts is no deploy. */
+  deploys(slice: Slice, signal?: AbortSignal): Promise<Deploy[]>;
+  restarts(slice: Slice, signal?: AbortSignal): Promise<Restarts[]>;
   /** Returns false if the app had no history. */
   deleteApp(app: string): Promise<boolean>;
 }

@@ -1,8 +1,8 @@
 // Which stored profiles an analysis reads one by one. The server and the command line choose alike.
-import type { Build } from '../analysis/gate/gate.js';
 import { processOf } from '../analysis/gate/processes.js';
 import { MAX_SNAPSHOTS, thinned } from '../analysis/leaks.js';
 import { median, smallest } from '../analysis/statistics.js';
+import { BUILD_LABELS, type Build, buildKey } from '../profile/build.js';
 import type { Labels } from '../profile/series-labels.js';
 import { groupBy } from '../system/group-by.js';
 import { DAY, HOUR } from '../text/duration.js';
@@ -43,10 +43,10 @@ export function sliceOfProfile(
 
 /** The versions and commits that some profiles are of. */
 export function buildOfProfiles(profiles: readonly Listed[]): Build {
-  const [version, commit] = ['version', 'commit'].map(
+  const [version, commit, buildId] = BUILD_LABELS.map(
     (name) => [...new Set(profiles.flatMap(({ labels }) => labels[name] ?? []))].join(', ') || undefined,
   );
-  return { version, commit };
+  return { version, commit, buildId };
 }
 
 /** Up to `count` profiles: the newest of each of the newest processes, so that as many runs as possible take part. */
@@ -100,13 +100,13 @@ export function periodsOfPast(
   base: readonly Listed[],
   head: readonly Listed[],
 ): Pick<Slice, 'selector' | 'from' | 'to'>[] {
-  const buildOf = ({ labels }: Listed): string => JSON.stringify([labels.version, labels.commit]);
+  const buildOf = ({ labels }: Listed): string => buildKey(labels);
   const judged = new Set(head.map(buildOf));
   for (const entry of base) judged.delete(buildOf(entry));
   return [...groupBy(newestFirst, buildOf)]
     .flatMap(([build, entries]) => (judged.has(build) ? [] : splitIntoPeriods(entries)))
     .map((period) => ({
-      selector: sameLabels(period[0].labels, 'app', 'env', 'version', 'commit'),
+      selector: sameLabels(period[0].labels, 'app', 'env', ...BUILD_LABELS),
       from: period[Math.min(period.length, PERIOD_PROFILES) - 1].time,
       to: period[0].time + 1,
     }))
@@ -122,8 +122,8 @@ export function chooseSnapshots<Entry extends Listed>(
     .sort((a, b) => b.length - a.length)
     .slice(0, MAX_PROCESSES)
     .flatMap((entries) => {
-      const { app, instance, version } = entries[0].labels;
-      const process = [app, instance, version].filter(Boolean).join(' ');
+      const { app, instance, version, build_id: buildId } = entries[0].labels;
+      const process = [app, instance, version ?? buildId].filter(Boolean).join(' ');
       return thinned(entries, MAX_SNAPSHOTS).map((entry) => ({ process, entry }));
     });
 }

@@ -15,7 +15,7 @@ import type { Block } from './format/block-reader.js';
 import { BlockReader } from './format/block-reader.js';
 import { isLog } from './format/object.js';
 import type { Entry } from './format/records.js';
-import { headerOf, summaryOf, unpackEntries } from './format/records.js';
+import { headerOf, unpackEntries } from './format/records.js';
 import type { Reading } from './query/plan.js';
 import { borrowRows, countWithin } from './recent/borrow.js';
 
@@ -99,7 +99,7 @@ async function bundle(
 ): Promise<Parcel> {
   const { objects, symbols, lender, gaps } = reading;
   const blocks = owed.slice(0, MAX_UPLOADS).map(({ block }) => block);
-  const held = await borrowRows(lender, blocks, { withLabels: false, withSent: false, maySum: false });
+  const held = await borrowRows(lender, blocks, { withLabels: false, withSent: false });
   const [reader, decoder] = [new BlockReader(objects, symbols, undefined, held), new PprofDecoder()];
   const taken = owed.splice(0, countWithin(blocks, MAX_UNHELD_BYTES, held));
   reader.expect(taken.map(({ block }) => ({ block, names: ['rows'] })));
@@ -145,8 +145,7 @@ export async function handOver(reading: Reading, app: string, wrap: Wrapper): Pr
     count += parcel.uploads.length;
   }
   // What another server has handed over and compacted meanwhile is no longer owed, and so not lost.
-  if (gaps.suspects.length > 0)
-    gaps.soundPieces((await find()).map(({ block, entry }) => ({ ...summaryOf(entry), block })));
+  if (gaps.suspects.length > 0) gaps.soundBlocks((await find()).map(({ block }) => block));
   const mayHaveHeld = ({ key, spans, isAccepted }: Loss): boolean =>
     isLog(key) &&
     !isAccepted &&

@@ -143,6 +143,8 @@ export async function openHistory(
       read: (id, signal) => query('read', id, signal).then(unwrap),
       merge: (slice, signal) => query('merge', slice, signal).then(unwrap),
       timeline: (slice, signal) => query('timeline', slice, signal).then(unwrap),
+      deploys: (slice, signal) => query('deploys', slice, signal).then(unwrap),
+      restarts: (slice, signal) => query('restarts', slice, signal).then(unwrap),
       report: async (queries, { name: task }, input, signal) =>
         outputOf(unwrap(await query('report', { queries, task, input }, signal))),
       reportOnSnapshots: async (slice, { name: task }, signal) =>

@@ -12,6 +12,8 @@ import { oldestLog, usageOf } from './catalog/lookups.js';
 import type { Catalog } from './catalog/schema.js';
 import { checkObject, keysToCheck } from './damage/check.js';
 import { listLosses } from './damage/losses.js';
+import { listDeploys } from './fleet/deploys.js';
+import { listRestarts } from './fleet/restarts.js';
 import type { SymbolsCache } from './format/block-reader.js';
 import type { Objects } from './format/object.js';
 import type { MergedSlice, MergeQuery, Slice } from './history.js';
@@ -188,6 +190,8 @@ const methods = {
   read: query(readProfile),
   merge: query(mergeSlice),
   timeline: query(timelineOf),
+  deploys: query(listDeploys),
+  restarts: query(listRestarts),
   report: query(report),
   reportOnSnapshots: query((from, { slice, task }: { slice: Slice; task: TaskName }) =>
     from.gaps.settle(() => runCall({ task, input: readSnapshots(from, slice) })),

@@ -9,9 +9,17 @@ const MAX_APP_BYTES = 255;
 /** What other tools call the labels that hotedge reads. Our own name wins, and then the earliest here. */
 const OTHER_NAMES: Readonly<Record<string, readonly string[]>> = {
   version: ['service.version', 'service_version', 'app.kubernetes.io/version', 'app_kubernetes_io_version'],
-  commit: ['git.commit.sha', 'git_commit_sha', 'service_git_ref', 'git_commit', 'git_sha', 'vcs.revision'],
+  commit: [
+    'git.commit.sha',
+    'git_commit_sha',
+    'service_git_ref',
+    'git_commit',
+    'git_sha',
+    'vcs.revision',
+    'vcs.ref.head.revision',
+  ],
   env: ['environment', 'deployment.environment.name', 'deployment.environment', 'deployment_environment'],
-  repository: ['git.repository_url', 'git_repository_url', 'service_repository'],
+  repository: ['git.repository_url', 'git_repository_url', 'service_repository', 'vcs.repository.url.full'],
 };
 
 /** The name under which another tool's label is stored. */
@@ -50,8 +58,11 @@ export function seriesLabels(app: string, instance: string | undefined, given: L
     checkText(`the label name "${excerpt(name)}"`, name, MAX_NAME_BYTES);
     checkText(`the value of the label "${excerpt(name)}"`, value, MAX_VALUE_BYTES);
   }
-  return Object.fromEntries([...labels].sort(([a], [b]) => (a < b ? -1 : 1)));
+  return inOrderOfName(labels);
 }
+
+export const inOrderOfName = (labels: Iterable<[string, string]>): Labels =>
+  Object.fromEntries([...labels].sort(([a], [b]) => (a < b ? -1 : 1)));
 
 /** Reads `name=value`. */
 export function splitLabel(text: string): [name: string, value: string] {

@@ -64,13 +64,13 @@ function explainStatus(status: number, text: string, hint: string): CaptureError
 }
 
 async function reach(
-  { tunnel, tls }: Target,
+  { tunnel, tls, address }: Target,
   url: URL,
   headers: Target['headers'],
   signal: AbortSignal,
 ): Promise<IncomingMessage> {
   try {
-    if (!tunnel?.isOnlyWay) return await httpGet(url, { headers, tls, signal });
+    if (!tunnel?.isOnlyWay) return await httpGet(url, { headers, tls, signal, address });
   } catch (error) {
     if (!tunnel || codeOf(error) !== 'ECONNREFUSED') throw error;
   }

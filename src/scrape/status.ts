@@ -9,6 +9,7 @@ export interface KindStatus {
   readonly health: 'pending' | 'up' | 'down' | 'absent' | 'unwanted';
   /** In a row. */
   readonly failures: number;
+  readonly failingSince?: number;
   /** When the last try ended. */
   readonly lastScrape?: number;
   readonly lastSuccess?: number;

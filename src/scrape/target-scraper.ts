@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Counter } from 'prom-client';
+import type { Kind } from '../profile/kinds.js';
+import { encodeProfile } from '../profile/pprof/encode.js';
+import { endNotice, MAX_DUE_MILLIS, type Schedule } from '../profile/schedule.js';
 import type { Log } from '../system/log.js';
 import { backoffMillis, sleep } from '../system/pacing.js';
 import { DAY, HOUR, SECOND } from '../text/duration.js';
@@ -19,6 +22,7 @@ const ABSENT_MILLIS = HOUR;
 /** An execution trace grows by megabytes a second, so it is short, and taken in one round of this many. */
 const TRACE_SECONDS = 2;
 const ROUNDS_FOR_EACH_TRACE = 10;
+const COUNTING_KINDS = ['heap', 'block', 'mutex'] as const;
 
 /** What all of a scraper's targets share. */
 export interface ScrapeContext {
@@ -28,9 +32,19 @@ export interface ScrapeContext {
   readonly log: Log;
   readonly scrapes: Counter<'app' | 'kind' | 'result'>;
   /** Whether the server keeps this kind. */
-  isWanted(kind: ScrapedKind): Promise<boolean>;
+  isWanted(kind: Kind): Promise<boolean>;
   /** For work that a stop must wait for. */
   track(work: Promise<void>): void;
+}
+
+/** A target's part in one round. */
+export interface Turn extends Pick<Schedule, 'slot' | 'standsFor'> {
+  /** A failure is not tried again past this, as the next round is due. */
+  readonly retryMillis: number;
+  /** When the next turn comes, by `performance.now`. A single pass has none. */
+  readonly next?: { readonly at: number; readonly frequencyMillis: number };
+  /** Hands the turn to another target. */
+  readonly onUnreachable?: () => void;
 }
 
 /** One kind of profile. Each runs, fails and retries on its own. */
@@ -45,13 +59,20 @@ interface Job {
 
 /** Takes one target's profiles when it is told to, and watches its memory. */
 export class TargetScraper {
+  /** Only a sample of its app's targets is profiled. */
+  isSampled = false;
+  /** Its last try found nobody at its address. */
+  isUnreachable = false;
   private readonly jobs = new Map<ScrapedKind, Job>();
   private kinds: readonly ScrapedKind[] = [];
   private timer: NodeJS.Timeout | undefined;
   private memoryTimer: NodeJS.Timeout | undefined;
   private memory: MemoryWatch | undefined;
-  /** A failure is not tried again past this, as the next round is due. */
+  private turn: Turn = { retryMillis: 0 };
+  private waitingTurn: Turn | undefined;
   private retryUntil = 0;
+  /** Whether a profile of it stands for it alone, until its next. */
+  private isCounted = false;
   private roundsSinceTrace = 0;
   private isPaused = false;
   private isRemoved = false;
@@ -77,12 +98,13 @@ export class TargetScraper {
   }
 
   /** Starts a round's captures after a delay. One that is still being taken goes again as soon as it is free. */
-  schedule(delayMillis: number, frequencyMillis: number): void {
+  schedule(delayMillis: number, turn: Turn): void {
     clearTimeout(this.timer);
-    this.timer =
-      delayMillis > 0 ? setTimeout(() => this.schedule(0, frequencyMillis), delayMillis) : undefined;
+    this.waitingTurn = turn;
+    this.timer = delayMillis > 0 ? setTimeout(() => this.schedule(0, turn), delayMillis) : undefined;
     if (this.timer || this.isPaused) return;
-    this.retryUntil = performance.now() + frequencyMillis;
+    this.turn = turn;
+    this.retryUntil = performance.now() + turn.retryMillis;
     for (const job of this.kinds.map((kind) => this.jobOf(kind))) {
       const { health, lastScrape = 0 } = job.status;
       if (health === 'absent' && Date.now() - lastScrape < ABSENT_MILLIS) continue;
@@ -90,13 +112,46 @@ export class TargetScraper {
         if (health === 'up' && ++this.roundsSinceTrace < ROUNDS_FOR_EACH_TRACE) continue;
         this.roundsSinceTrace = 0;
       }
-      job.isDue = true;
-      if (!job.isBusy) this.context.track(this.scrapeWhileDue(job));
+      this.start(job);
     }
+    if (turn.slot && turn.next)
+      this.readCountersAgain(Math.min(this.context.durationMillis, turn.next.frequencyMillis / 2));
+  }
+
+  private start(job: Job): void {
+    job.isDue = true;
+    if (!job.isBusy) this.context.track(this.scrapeWhileDue(job));
+  }
+
+  /** A sampled target's last reading may be many rounds old, so its rates in this round take a second one. */
+  private readCountersAgain(delayMillis: number): void {
+    const { turn } = this;
+    const again = (): void => {
+      if (this.turn !== turn || this.isPaused) return;
+      for (const job of COUNTING_KINDS.flatMap((kind) => (this.kinds.includes(kind) ? this.jobOf(kind) : [])))
+        if (job.status.health === 'up') this.start(job);
+    };
+    setTimeout(again, delayMillis).unref();
   }
 
   get isScheduled(): boolean {
     return this.timer !== undefined;
+  }
+
+  /** Starts at once a turn that is still waiting. */
+  startScheduled(): void {
+    if (this.timer && this.waitingTurn) this.schedule(0, this.waitingTurn);
+  }
+
+  /** Tells the server that the process has ended, so that its last profiles stop counting. */
+  async reportEnd(): Promise<void> {
+    const [{ app, instance, labels, url }, time] = [this.target, Date.now()];
+    if (!this.isCounted || !(await this.context.isWanted('other'))) return;
+    this.context.queue.add({
+      ...{ app, instance, labels, time, kind: 'other', counters: 'delta', target: redactUrl(url) },
+      bytes: encodeProfile(endNotice(time), 1),
+      idempotencyKey: randomUUID(),
+    });
   }
 
   /** Takes profiles at once, outside the schedule, even while paused. A CPU profile that is under way stands for a new one. */
@@ -141,6 +196,14 @@ export class TargetScraper {
     this.timer = undefined;
   }
 
+  private scheduleOf(kind: ScrapedKind, trigger: string | undefined): Schedule {
+    if (trigger) return this.isSampled ? { standsFor: 0 } : {};
+    const { next, slot, standsFor } = this.turn;
+    const due = next && Math.max(next.frequencyMillis, next.at - performance.now());
+    const rounds = kind === 'trace' ? ROUNDS_FOR_EACH_TRACE : 1;
+    return { dueMillis: due && Math.min(MAX_DUE_MILLIS, Math.round(due * rounds)), slot, standsFor };
+  }
+
   private jobOf(kind: ScrapedKind): Job {
     const job = this.jobs.get(kind) ?? {
       seconds: Math.min(
@@ -182,11 +245,12 @@ export class TargetScraper {
     const labels = trigger ? { ...this.target.labels, trigger } : this.target.labels;
     const { kind } = job.status;
     const about = { app, kind, target: redactUrl(url) };
-    const time = Date.now();
+    const [time, schedule] = [Date.now(), this.scheduleOf(kind, trigger)];
     try {
       const bytes = await capture(this.target, kind, seconds, capturing);
       queue.add({
         ...about,
+        ...schedule,
         instance,
         labels,
         time,
@@ -194,6 +258,7 @@ export class TargetScraper {
         counters: countersOf(this.target, kind),
         idempotencyKey: randomUUID(),
       });
+      [this.isUnreachable, this.isCounted] = [false, schedule.standsFor === undefined];
       scrapes.inc({ app, kind, result: 'ok' });
       if (job.status.failures > 0) log.info(about, 'the target is answering again');
       job.status = { kind, health: 'up', failures: 0, lastScrape: Date.now(), lastSuccess: Date.now() };
@@ -201,6 +266,14 @@ export class TargetScraper {
     } catch (error) {
       return capturing.signal.aborted ? undefined : this.noteFailure(job, error);
     }
+  }
+
+  private giveUpTurn(): void {
+    const { onUnreachable } = this.turn;
+    this.isUnreachable = true;
+    if (!onUnreachable) return;
+    [this.turn, this.retryUntil] = [{ ...this.turn, onUnreachable: undefined }, 0];
+    onUnreachable();
   }
 
   private noteFailure(job: Job, error: unknown): number | undefined {
@@ -218,7 +291,9 @@ export class TargetScraper {
     }
     const lastError = messageOf(error);
     const failures = before.failures + 1;
-    job.status = { ...before, health: 'down', failures, lastScrape: Date.now(), lastError };
+    const { failingSince = Date.now() } = before;
+    job.status = { ...before, health: 'down', failures, failingSince, lastScrape: Date.now(), lastError };
+    if (result === 'unreachable') this.giveUpTurn();
     // A target that stays down is mentioned less and less often, and not once for each kind.
     const isNews = lastError !== before.lastError || Number.isInteger(Math.log(failures) / Math.log(8));
     const isEcho = result === 'unreachable' && kind !== this.kinds[0];

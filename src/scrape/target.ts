@@ -23,6 +23,8 @@ export interface Target extends Access {
   readonly app: string;
   /** Where its CPU profile is. The query may hold a secret, so show it only through `redactUrl`. */
   readonly url: string;
+  /** Which of the several addresses of the URL's host it is at. */
+  readonly address?: string;
   /** Unless it is named, its host and port, and any prefix of its path. */
   readonly instance: string;
   readonly labels: Labels;

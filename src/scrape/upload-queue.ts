@@ -1,6 +1,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { ApiError } from '../client/api-error.js';
 import type { Kind } from '../profile/kinds.js';
+import type { Schedule } from '../profile/schedule.js';
 import type { Labels } from '../profile/series-labels.js';
 import type { Log } from '../system/log.js';
 import { backoffMillis, sleep } from '../system/pacing.js';
@@ -16,7 +17,7 @@ const OVERHEAD_BYTES = KiB;
 /** How often a profile may fail while others get through. */
 const MAX_STRIKES = 10;
 
-export interface Capture {
+export interface Capture extends Schedule {
   readonly app: string;
   readonly kind: Kind;
   readonly instance: string;

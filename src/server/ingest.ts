@@ -8,6 +8,7 @@ import type { Arrival, Stored } from '../history/write/arrival.js';
 import { storedAs, toNewProfile } from '../history/write/arrival.js';
 import { inspectUploadTask } from '../history/write/inspect.js';
 import type { Kind } from '../profile/kinds.js';
+import type { Schedule } from '../profile/schedule.js';
 import type { Labels } from '../profile/series-labels.js';
 import { seriesLabels } from '../profile/series-labels.js';
 import { forSending } from '../system/thread-calls.js';
@@ -42,7 +43,7 @@ export interface IngestSettings {
   readonly backlog?: (app: string) => number;
 }
 
-export interface Upload {
+export interface Upload extends Schedule {
   /** Kept as given in history. CPU profiles feed the default.pgo of `toAppName(app)`. */
   readonly app: string;
   /** A profile in any format that `parseProfile` reads, or a Go execution trace. */
@@ -96,6 +97,11 @@ function uploadId({ bytes, idempotencyKey, kind }: Upload, labels: Labels): stri
   const hash = createHash('sha256').update(JSON.stringify([idempotencyKey, kind, labels]));
   return hash.update(bytes).digest('hex').slice(0, 32);
 }
+
+const scheduleOf = ({ dueMillis, slot, standsFor }: Upload): Schedule | undefined =>
+  (dueMillis ?? slot ?? standsFor) === undefined
+    ? undefined
+    : { dueMillis, slot, standsFor: standsFor ?? (slot ? 1 : undefined) };
 
 /** The one way in for profiles, whatever protocol brought them. */
 export function createIngest(settings: IngestSettings): Ingest {
@@ -167,7 +173,7 @@ export function createIngest(settings: IngestSettings): Ingest {
         throw tooBusy('uploads are coming faster than they can be merged');
       const id = uploadId(upload, labels);
       const arrival: Arrival = {
-        ...{ id, labels, process, bytes, maxBytes, pgo },
+        ...{ id, labels, process, bytes, maxBytes, pgo, schedule: scheduleOf(upload) },
         ...{ kind, time, durationNanos, counters, isStrict, mayBeForeign },
       };
       // Both recognise a retry, so a retry completes an upload that stopped between them.
@@ -182,7 +188,7 @@ export function createIngest(settings: IngestSettings): Ingest {
         id,
         kind: stored.kind,
         time: stored.time,
-        labels,
+        labels: stored.labels,
         key,
         warnings: [...stored.warnings, ...ofTrace],
       };

@@ -83,10 +83,11 @@ describeWith(['go'], "Pyroscope's own Connect client", () => {
   });
 
   it('gets series, flame graphs and a pprof', () => {
+    // Grafana divides each point by its step, and each profile is of one second.
     const { series } = call('SelectSeries', { ...selection, step: 60, groupBy: ['pod'] });
     expect(series.map(({ labels, points }) => [labels[0].value, points[0].value])).toEqual([
-      ['p1', 6],
-      ['p2', 4],
+      ['p1', 6 * 60],
+      ['p2', 4 * 60],
     ]);
     const { names, levels } = call('SelectMergeStacktraces', selection).flamegraph;
     expect([names, levels.map(({ values }) => values.join())]).toEqual([
@@ -112,8 +113,8 @@ describeWith(['go'], "Pyroscope's own Connect client", () => {
     expect(call('LabelValues', { name: 'endpoint', matchers: ['{__name__="memory"}'] })).toEqual({});
     const { series } = call('SelectSeries', { ...selection, step: 120, groupBy: ['endpoint'] });
     expect(series.map(({ labels, points }) => [labels?.[0].value, points[0].value])).toEqual([
-      [undefined, 6],
-      ['/cart', 4],
+      [undefined, 6 * 60],
+      ['/cart', 4 * 60],
     ]);
   });
 
@@ -146,7 +147,7 @@ describeWith(['go'], "Pyroscope's own Connect client", () => {
     expect(merge('FLAMEGRAPH', under('a', 'b')).flamegraph.total).toBe('6');
     expect(merge('PPROF', under('b')).pprof.profile.sample).toBeUndefined();
     const [{ points }] = call('SelectSeries', { ...selection, step: 60, ...under('a', 'b') }).series;
-    expect(points.map(({ value }) => value)).toEqual([2, 4]);
+    expect(points.map(({ value }) => value)).toEqual([2 * 60, 4 * 60]);
   });
 
   it('keeps settings, and has no recording rules or feature flags', () => {

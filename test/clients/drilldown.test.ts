@@ -49,8 +49,9 @@ it('renders a flame graph with its timeline, and a call graph', async () => {
     version: 1,
     flamebearer: { names: ['total', 'a', 'b'], numTicks: 11e7, maxSelf: 7e7 },
     metadata: { format: 'single', units: 'samples', sampleRate: 1e9, name: 'cpu' },
-    timeline: { startTime: time / 1000, durationDelta: 15, samples: [6e7, 0, 5e7, 0] },
-    groups: { '*': { samples: [6e7, 0, 0, 0] }, '/cart': { samples: [0, 0, 5e7, 0] } },
+    // A point is the rate times the step, and each profile is of one second.
+    timeline: { startTime: time / 1000, durationDelta: 15, samples: [15 * 6e7, 0, 15 * 5e7, 0] },
+    groups: { '*': { samples: [15 * 6e7, 0, 0, 0] }, '/cart': { samples: [0, 0, 15 * 5e7, 0] } },
   });
   const total = async (query) =>
     (await (await render('render', { query, from: 'now-1h' })).json()).flamebearer.numTicks;

@@ -29,7 +29,7 @@ function startClient(command, env) {
 
 const kindsOf = async (api, selector) => (await api.kinds({ selector })).kinds.map(({ kind }) => kind);
 const allocations = async (api, selector) =>
-  byName(await api.top({ selector, kind: 'heap', sampleType: 'alloc_space' }), 'flat');
+  byName(await api.top({ selector, kind: 'heap', sampleType: 'alloc_space', raw: true }), 'flat');
 
 /** Makes the client allocate once, and waits until later uploads could have counted that again. */
 async function allocateOnce(api, selector, client) {

@@ -96,7 +96,7 @@ describe('snapshots', () => {
       });
   };
 
-  it('are averaged over time and summed over instances, and rounded once', async () => {
+  it('are summed over the instances alive, and exact at an instant', async () => {
     const store = await openStore();
     for (const instance of ['a', 'b', 'c']) {
       await run(store, instance, 0, 1, { serve: 11, huge: 2n ** 55n + 1n });
@@ -104,7 +104,11 @@ describe('snapshots', () => {
     }
     await run(store, 'd', 2, 3, { serve: 100 });
     await inEveryState(store, async (state) => {
-      expect(await state.counts(GOROUTINE)).toEqual({ serve: 131, huge: 3n * (2n ** 55n + 1n) });
+      expect((await state.counts(GOROUTINE)).serve).toBe(Math.round((33 + 30 + 130) / 3));
+      expect(await state.counts({ ...GOROUTINE, level: 'latest' })).toEqual({
+        serve: 130,
+        huge: 3n * (2n ** 55n + 1n),
+      });
     });
   });
 
@@ -135,8 +139,8 @@ describe('snapshots', () => {
       expect([isSnapshot, lines[0].points]).toEqual([
         true,
         [
-          { time: T0, value: 502n },
-          { time: T0 + HOUR, value: 97n },
+          { time: T0, value: 502n, instances: 2, seconds: 3600 },
+          { time: T0 + HOUR, value: 97n, instances: 2, seconds: 1800 },
         ],
       ]);
     });
@@ -151,6 +155,7 @@ it('charts rates by label, and for one function', async () => {
       instance,
       bytes: cpuProfile(counts, { header: { timeNanos: nanos(T0 + minute * MINUTE) } }),
     });
+  // Each profile is of one second, and stands for a minute.
   await send('a', 0, { 'main;parse': 100 });
   await send('b', 0, { 'main;parse;scan': 200, main: 100 });
   await send('b', 1, { 'main;parse': 300 });
@@ -159,14 +164,14 @@ it('charts rates by label, and for one function', async () => {
       (await state.timeline({ from: T0, stepMillis: HOUR, sampleType: 'samples', ...query })).lines.map(
         ({ labels, points: [{ value, perSecond }] }) => [labels, value, perSecond],
       );
-    expect(await chart({})).toEqual([[{}, 700n, 400]]);
-    expect((await state.merge()).seconds).toBe(700 / 400);
+    expect(await chart({})).toEqual([[{}, 60n * 700n, (400 + 300) / 2]]);
+    expect((await state.merge({ costs: 'fleet' })).seconds).toBe(120);
     expect(await chart({ groupBy: ['instance'] })).toEqual([
-      [{ instance: 'a' }, 100n, 100],
-      [{ instance: 'b' }, 600n, 300],
+      [{ instance: 'a' }, 60n * 100n, 100 / 2],
+      [{ instance: 'b' }, 60n * 600n, 300],
     ]);
-    expect(await chart({ function: { name: 'parse', cost: 'cum' } })).toEqual([[{}, 600n, 350]]);
-    expect(await chart({ function: { name: 'parse', cost: 'flat' } })).toEqual([[{}, 400n, 250]]);
+    expect(await chart({ function: { name: 'parse', cost: 'cum' } })).toEqual([[{}, 60n * 600n, 300]]);
+    expect(await chart({ function: { name: 'parse', cost: 'flat' } })).toEqual([[{}, 60n * 400n, 200]]);
     await expect(chart({ sampleType: 'bytes' })).rejects.toThrow('they have samples/count, cpu/nanoseconds');
   });
 });

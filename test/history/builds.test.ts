@@ -78,9 +78,9 @@ it('keeps two tables, and takes right deltas, while two builds run side by side'
     kind: 'heap',
     granularity: 'filefunctions',
     sampleType: 'alloc_space',
-    dropSnapshots: true,
+    onlyShown: true,
   });
-  expect(Array.from(readSamples(profile), ({ values }) => values)).toEqual(Array(400).fill([15n]));
+  expect(Array.from(readSamples(profile), ({ values }) => values[0])).toEqual(Array(400).fill(15n));
 });
 
 it('does not seal the table of an upload that is still waiting for its log', async () => {
@@ -159,10 +159,17 @@ it.each(['cpu', 'heap'])(
     await fc.assert(
       fc.asyncProperty(uploads, async (sent) => {
         const store = await storeWith(kind, sent);
-        const whole = (await store.merge({ kind })).profile;
+        // A mean of these few bytes would be rounded differently at each level of detail.
+        const slice = { kind, level: 'sum' };
+        const whole = (await store.merge(slice)).profile;
         for (const [granularity, options] of details) {
           for (const { type } of HEADERS[kind].sampleTypes) {
-            const { profile } = await store.merge({ kind, granularity, sampleType: type, dropLabels: true });
+            const { profile } = await store.merge({
+              ...slice,
+              granularity,
+              sampleType: type,
+              dropLabels: true,
+            });
             const flameOf = (merged) => buildFlame(makeView(merged, { ...options, sampleIndex: type }));
             expect(flameOf(profile)).toEqual(flameOf(whole));
             expect(profile.locations.address.some(Boolean)).toBe(false);
@@ -188,11 +195,11 @@ it.each([0, 1 << 24])(
             values[2 * samples[at >> 1] + (at & 1)] += value;
           });
           const profile = { ...symbols, header, samples: { ...symbols.samples, values } };
-          found[one.time - T0] = [one.process, header.durationNanos, samplesOf(profile)];
+          found[one.time - T0] = [one.labels.instance, header.durationNanos, samplesOf(profile)];
         }
         expect(found).toEqual(
           sent.map(({ build, instance, stacks }, at) => [
-            `shop pod${instance}`,
+            `pod${instance}`,
             0n,
             samplesOf(decodeProfile(profileOf('heap', build, T0 + at, stacks))),
           ]),

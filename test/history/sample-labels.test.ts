@@ -33,6 +33,8 @@ async function labelsOf(store, { selector = '', ...more } = {}) {
   return { ...Object.fromEntries(named), ...(isTruncated && { isTruncated }) };
 }
 
+const figuresOf = (points) => points.map(({ time, value, perSecond }) => [time, value, perSecond]);
+
 it('lists values, and gives each the line that selecting it would, before and after compaction', async () => {
   const store = await openStore();
   await send(store, T0, [[{ endpoint: '/old' }, 1]]);
@@ -71,13 +73,13 @@ it('lists values, and gives each the line that selecting it would, before and af
       const query = { kind, from: T0 + DAY, to: T0 + 3 * DAY, stepMillis: HOUR };
       const { lines } = await store.timeline({ ...query, groupBy: ['endpoint'] });
       expect(lines.map(({ labels }) => labels)).toEqual([{ endpoint: '/a' }, { endpoint: '/b' }, {}]);
-      expect(lines[1].points[0].value).toBe(kind === 'cpu' ? 20n : 10n);
+      expect(lines[1].points[0].value).toBe(kind === 'cpu' ? (20n * 60n) / 10n : 10n);
       for (const { labels, points } of lines) {
         const selected = await store.timeline({
           ...query,
           selector: `{endpoint="${labels.endpoint ?? ''}"}`,
         });
-        expect(points).toEqual(selected.lines[0].points);
+        expect(figuresOf(points)).toEqual(figuresOf(selected.lines[0].points));
       }
       expect((await store.timeline({ ...query, groupBy: ['instance', 'user'] })).lines).toHaveLength(5);
     }

@@ -237,7 +237,7 @@ describeWith(['go', 'openssl'], 'a service that leaks until it is killed', () =>
     });
     const heap = profiles.find(({ kind }) => kind === 'heap');
     // One instance, profiled twice, is not two instances.
-    expect((await server.api.top({ kind: 'heap', sampleType: 'inuse_space' })).total).toBeLessThan(
+    expect((await server.api.top({ kind: 'heap', sampleType: 'inuse_space' })).total).toBe(
       heap.totals.at(-1).value,
     );
     kube.change(

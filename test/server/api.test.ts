@@ -11,7 +11,8 @@ import { describeWith, go, scratchDir } from '../support/tools.js';
 
 const MINUTE = 60_000;
 const start = Math.floor(Date.now() / MINUTE) * MINUTE - 30 * MINUTE;
-const shop = { selector: 'shop', sampleType: 'samples' };
+const fleet = { selector: 'shop', sampleType: 'samples' };
+const shop = { ...fleet, raw: true };
 let server;
 let api;
 
@@ -82,6 +83,8 @@ it('merges by label, by range and by the labels of samples', async () => {
 
 it('answers each report', async () => {
   expect(byName(await checked('top', 'top', shop))).toEqual({ main: 80, parse: 70, grow: 40, write: 10 });
+  // Each profile is of one second, and stands for a minute.
+  expect((await checked('top', 'top', fleet)).total).toBe(80 * 60);
   const { flame } = await checked('flame', 'flame', { ...shop, path: ['main', 'parse'] });
   expect(flame).toMatchObject({ names: ['parse', 'grow'], total: [70, 40], self: [30, 40] });
   const { callers, callees } = await checked('sandwich', 'sandwich', { ...shop, function: 'parse' });
@@ -102,13 +105,15 @@ it('answers each report', async () => {
 });
 
 it('charts values by label and for one function', async () => {
-  const range = { ...shop, from: start, to: start + 2 * MINUTE, step: '1m' };
+  const range = { ...fleet, from: start, to: start + 2 * MINUTE, step: '1m' };
   const values = ({ lines }) => lines.map(({ labels, points }) => [labels, points.map(({ value }) => value)]);
   expect(values(await checked('timeline', 'timeline', { ...range, groupBy: ['instance'] }))).toEqual([
-    [{ instance: 'a' }, [15, 45]],
-    [{ instance: 'b' }, [20]],
+    [{ instance: 'a' }, [15 * 60, 45 * 60]],
+    [{ instance: 'b' }, [20 * 60]],
   ]);
-  expect(values(await api.timeline({ ...range, function: 'parse', cost: 'flat' }))).toEqual([[{}, [30, 0]]]);
+  expect(values(await api.timeline({ ...range, function: 'parse', cost: 'flat' }))).toEqual([
+    [{}, [30 * 60, 0]],
+  ]);
 });
 
 it.each([

@@ -34,7 +34,7 @@ it("spreads a fleet's diagnoses over rounds, and comes to every app before any h
   const diagnoser = new Diagnoser(history, CALLING_THREAD);
   for (let round = 0; round < 3; round++) {
     rounds.push([]);
-    await diagnoser.next(new AbortController().signal).next();
+    await diagnoser.round(async () => {}, new AbortController().signal);
     vi.advanceTimersByTime(3_600_000);
   }
   expect(rounds.map((round) => round.join(''))).toEqual(['ab', 'cd', 'ea']);

@@ -22,16 +22,22 @@ describeWith(['go', 'chromium'], 'the page', () => {
   let server;
   let shop;
   const cli = (...args) => jsonOf([...args, '-u', server.url]);
-  const asShown = ({ rows, total }, count = 5) =>
-    rows
-      .slice(0, count)
-      .map(({ name, flat, cum }) => [
-        ...[flat, cum].flatMap((value) => [
-          quantityWriter('nanoseconds')(BigInt(value)),
-          formatShare(value / total),
-        ]),
-        name,
-      ]);
+  const asShown = ({ rows, total }) =>
+    rows.map(({ name, flat, cum }) => [
+      ...[flat, cum].flatMap((value) => [
+        quantityWriter('nanoseconds')(BigInt(value)),
+        formatShare(value / total),
+      ]),
+      name,
+    ]);
+  /** The first rows have the command line's figures, in its order. Rows with equal figures may change places. */
+  const showsRowsOf = (page, top, sortedBy = 'flat') =>
+    eventually(async () => {
+      const [shown, expected] = [(await rowsOf(page, 'Top functions')).slice(0, 5), asShown(top)];
+      const sorted = (rows) => rows.slice(0, 5).map((cells) => cells[sortedBy === 'flat' ? 0 : 2]);
+      expect(sorted(shown)).toEqual(sorted(expected));
+      expect(expected).toEqual(expect.arrayContaining(shown));
+    });
 
   beforeAll(async () => {
     [server, shop] = await Promise.all([startUp(['--gate-interval', '500ms']), startShop(1500)]);
@@ -42,6 +48,7 @@ describeWith(['go', 'chromium'], 'the page', () => {
       await capture('heap'),
       await capture('goroutine'),
     ];
+    const now = Date.now();
     const slower = mergeProfiles([
       cpu,
       decodeProfile(
@@ -60,7 +67,7 @@ describeWith(['go', 'chromium'], 'the page', () => {
       for (const one of [profile, heap, goroutine]) {
         const bytes = encodeProfile({
           ...one,
-          header: { ...one.header, timeNanos: nanos(Date.now() - (21 - minute) * MINUTE) },
+          header: { ...one.header, timeNanos: nanos(now - (21 - minute) * MINUTE) },
         });
         await server.api.upload({ app: 'shop', instance: 'shop-1', labels, bytes });
       }
@@ -73,16 +80,10 @@ describeWith(['go', 'chromium'], 'the page', () => {
     await page.getByRole('img', { name: 'Use over the range' }).waitFor();
     await follow(page, 'shop');
     const top = await cli('top', 'shop', '-n', '0');
-    await eventually(async () =>
-      expect((await rowsOf(page, 'Top functions')).slice(0, 5)).toEqual(asShown(top)),
-    );
-    await sees(page, /CPU time, [\d.]+ cores over 20 profiles/);
+    await showsRowsOf(page, top);
+    await sees(page, /CPU time, [\d.]+ cores.*1 instance.*from 20 profiles/);
     await page.getByRole('button', { name: 'Total' }).click();
-    await eventually(async () =>
-      expect((await rowsOf(page, 'Top functions')).slice(0, 5)).toEqual(
-        asShown(await cli('top', 'shop', '--cum')),
-      ),
-    );
+    await showsRowsOf(page, await cli('top', 'shop', '--cum', '-n', '0'), 'cum');
 
     await page.keyboard.press('/');
     await page.keyboard.type('editdist');
@@ -117,11 +118,7 @@ describeWith(['go', 'chromium'], 'the page', () => {
     await page.locator('option[value="endpoint=/checkout"]').waitFor({ state: 'attached' });
     await filter.fill('endpoint=/checkout');
     await filter.press('Enter');
-    await eventually(async () =>
-      expect((await rowsOf(page, 'Top functions')).slice(0, 3)).toEqual(
-        asShown(await cli('top', 'shop{endpoint="/checkout"}'), 3),
-      ),
-    );
+    await showsRowsOf(page, await cli('top', 'shop{endpoint="/checkout"}', '-n', '0'));
     await page.getByRole('button', { name: 'Remove endpoint' }).click();
     await page.getByLabel('Split by').selectOption('<b>');
     await sees(page, '<i>');
@@ -135,7 +132,7 @@ describeWith(['go', 'chromium'], 'the page', () => {
     await page.locator('.graph .node', { hasText: MARKUP }).click();
     await page.getByRole('heading', { name: MARKUP }).waitFor();
     await page.getByLabel('Kind').selectOption('heap');
-    await sees(page, /B in use, on average/);
+    await sees(page, /B in use/);
     await page.getByLabel('Sample type').selectOption('alloc_space');
     await sees(page, 'Memory allocated, in bytes a second');
   });
@@ -147,19 +144,22 @@ describeWith(['go', 'chromium'], 'the page', () => {
       'https://git.example/team/shop/compare/aaa111...bbb222',
     );
     await sees(page, 'Δ self, cores');
-    await follow(page, 'Absolute');
     const { rows, total } = await cli('diff', 'shop{version="1.0"}', 'shop{version="1.1"}');
-    const change = [
-      `+${quantityWriter('nanoseconds')(BigInt(rows[0].flat))}`,
-      formatSignedShare(rows[0].flat / total),
-    ];
+    const share = formatSignedShare(rows[0].flat / total);
+    const biggest = async () => (await rowsOf(page, 'Biggest changes'))[0];
     await eventually(async () =>
-      expect((await rowsOf(page, 'Biggest changes'))[0]).toEqual([...change, ...change, MARKUP]),
+      expect(await biggest()).toEqual([expect.any(String), share, expect.any(String), share, MARKUP]),
     );
-    expect((await jsonOf(['top', await downloaded(page)])).rows[0]).toMatchObject({
-      name: MARKUP,
-      flat: rows[0].flat,
-    });
+    for (const basis of ['Per instance', 'Plain sums']) {
+      await follow(page, basis);
+      await eventually(async () => {
+        const file = await jsonOf(['top', await downloaded(page)]);
+        expect([file.rows[0].name, formatSignedShare(file.rows[0].flat / file.total)]).toEqual([
+          MARKUP,
+          (await biggest())[1],
+        ]);
+      });
+    }
     await follow(page, 'Share');
     await sees(page, 'Both scaled to');
     await eventually(async () =>

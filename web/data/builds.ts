@@ -1,10 +1,10 @@
 // An app's versions, and links into its repository.
-import type { Build } from '../../src/analysis/gate/gate.js';
 import { isStandard } from '../../src/analysis/ownership.js';
 import type { Place } from '../../src/analysis/stacks.js';
 import type { Reply } from '../../src/api/routes.js';
+import { BUILD_LABELS, type Build } from '../../src/profile/build.js';
 import { packageOf } from '../../src/reports/drawing/names.js';
-import { DAY, SECOND } from '../../src/text/duration.js';
+import { DAY, MINUTE } from '../../src/text/duration.js';
 import { formatTime } from '../../src/text/time.js';
 import type { Changes } from './address.js';
 import { linkTo } from './address.js';
@@ -15,27 +15,28 @@ export type AppBuild = App['versions'][number] & {
   readonly hasOthers?: boolean;
 };
 
-export const buildName = ({ version, commit }: Build): string => version ?? commit?.slice(0, 8) ?? '';
-export const buildFilters = ({ version, commit }: Build): string[] =>
-  Object.entries({ version, commit }).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
+export type AppDeploy = App['deploys'][number];
 
-/** A deploy's first day, against the last day of the build before it. */
-export function deployLink(app: string, base: AppBuild, head: AppBuild, more: Changes = {}): string {
-  const [baseTo, to] = [
-    Math.min(base.lastSeen, head.firstSeen + DAY),
-    Math.min(head.lastSeen, head.firstSeen + DAY),
-  ].map((time) => time + SECOND);
-  const range = {
-    from: formatTime(head.firstSeen),
-    to: formatTime(to),
-    baseFrom: formatTime(Math.max(base.firstSeen, baseTo - DAY)),
-    baseTo: formatTime(baseTo),
-  };
+export const buildFilters = ({ version, commit, buildId }: Build): string[] =>
+  Object.entries({ version, commit, build_id: buildId }).flatMap(([name, value]) =>
+    value ? `${name}=${value}` : [],
+  );
+export const isOfBuild = (filter: string): boolean =>
+  BUILD_LABELS.some((name) => filter.startsWith(`${name}=`));
+
+/** A deploy's first day, against the last day of the build before it. A canary is set against the others over the same time. */
+export function deployLink(app: string, { time, env, base, head }: AppDeploy, more: Changes = {}): string {
+  const [baseTo, to] = [base.to, head.to].map((last) => Math.min(last, time + DAY) + MINUTE);
+  const isSideBySide = base.to - time > Math.max(MINUTE, (head.to - time) / 2);
+  const filtersOf = (build: Build): string[] => [...buildFilters(build), ...(env ? [`env=${env}`] : [])];
   return linkTo('compare', {
     app,
-    filter: buildFilters(head),
-    baseFilter: buildFilters(base),
-    ...range,
+    filter: filtersOf(head),
+    baseFilter: filtersOf(base),
+    from: formatTime(time),
+    to: formatTime(to),
+    baseFrom: formatTime(isSideBySide ? time : Math.max(base.from, baseTo - DAY)),
+    baseTo: formatTime(baseTo),
     ...more,
   });
 }
@@ -48,7 +49,9 @@ function repositoryUrl(repository = ''): URL | undefined {
   return Object.assign(new URL(full), { username: '', password: '', search: '', hash: '' });
 }
 
-export function commitsLink(base: AppBuild | undefined, head: AppBuild | undefined): string | undefined {
+type Revision = Pick<AppBuild, 'commit' | 'repository'>;
+
+export function commitsLink(base: Revision | undefined, head: Revision | undefined): string | undefined {
   const url = repositoryUrl(head?.repository ?? base?.repository);
   if (!url || !base?.commit || !head?.commit || base.commit === head.commit) return undefined;
   const [from, to] = [base.commit, head.commit].map(encodeURIComponent);

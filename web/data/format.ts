@@ -2,6 +2,7 @@ import type { Measure } from '../../src/api/fields.js';
 import type { Reply } from '../../src/api/routes.js';
 import { findUnit } from '../../src/profile/units.js';
 import { quantityWriter } from '../../src/reports/quantity.js';
+import { describeSize } from '../../src/reports/text/fleet.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../src/text/duration.js';
 import { formatShare } from '../../src/text/share.js';
 import { parseTime } from '../../src/text/time.js';
@@ -38,12 +39,34 @@ export function showRate(perSecond: number, measure: Measure): string {
 }
 
 /** What a report's figures are. */
-export type Scale = Pick<Reply<'GET /api/v1/top'>, 'total' | 'seconds'> & { readonly measure: Measure };
+export type Scale = Pick<Reply<'GET /api/v1/top'>, 'total' | 'seconds'> & {
+  readonly measure: Measure;
+  /** In a comparison for one instance, how many the values are the sum of. */
+  readonly instances?: number;
+};
+
+/** It stays exact where there is nothing to divide by. */
+export const divided = (value: Amount, by: number): Amount => (by === 1 ? value : Number(value) / by);
 
 /** With what it is, as in "1.2s CPU time, 0.04 cores". */
-export function describeAmount(value: Amount, { measure, seconds }: Scale): string {
+export function describeAmount(whole: Amount, { measure, seconds, instances = 1 }: Scale): string {
+  const value = divided(whole, instances);
   const amount = `${showAmount(value, measure)} ${findUnit(measure.unit)?.dimension === 'memory' ? measure.meaning.replace('memory ', '') : measure.meaning}`;
   return measure.rate && seconds > 0 ? `${amount}, ${showRate(Number(value) / seconds, measure)}` : amount;
+}
+
+/** What an answer from history is of, as in "in 4 instances, at 14:03:20". */
+export function describeFleet(
+  facts: Pick<Reply<'GET /api/v1/top'>, 'instances' | 'sampledInstances' | 'level' | 'instant'>,
+): string {
+  const { level, instant, instances } = facts;
+  const at = instant === undefined ? '' : showDate(instant, true);
+  const when =
+    level &&
+    { latest: `, at ${at}`, peak: `, at its peak on ${at}`, mean: ', as a mean of the range', sum: '' }[
+      level
+    ];
+  return instances > 0 ? ` in ${describeSize(facts)}${when ?? ''}` : '';
 }
 
 export function showAge(time: number): string {
@@ -58,12 +81,13 @@ export function showAge(time: number): string {
   return `${Math.floor(age / size)}${unit} ago`;
 }
 
-export const showDate = (time: number): string =>
+export const showDate = (time: number, withSeconds = false): string =>
   new Date(time).toLocaleString(undefined, {
     month: 'short',
     day: 'numeric',
     hour: '2-digit',
     minute: '2-digit',
+    second: withSeconds ? '2-digit' : undefined,
     hourCycle: 'h23',
   });
 

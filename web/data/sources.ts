@@ -4,9 +4,11 @@ import type { Reply } from '../../src/api/routes.js';
 import type { Matcher } from '../../src/history/history.js';
 import { formatSelector } from '../../src/history/selector.js';
 import type { Kind } from '../../src/profile/kinds.js';
+import type { Basis, Level } from '../../src/reports/text/fleet.js';
 import type { ReportName, ReportRequest } from '../../src/server/api/report-answers.js';
 import { MINUTE, SECOND } from '../../src/text/duration.js';
 import { formatTime } from '../../src/text/time.js';
+import type { Shown } from '../workers/shown.js';
 import { ask, askForBytes, saveAs } from './api.js';
 import { askFiles } from './workers.js';
 
@@ -26,6 +28,9 @@ export interface Subject {
   readonly head: Source;
   readonly base?: Source;
   readonly sampleType: string;
+  readonly level?: Level;
+  /** That of the first answer, so that the later ones are of the same profiles. */
+  readonly asOf?: number;
   /** Changes when the user asks for fresh data. */
   readonly refresh?: number;
 }
@@ -54,27 +59,33 @@ export const selectorOf = (app: string, filters: readonly string[] = []): string
     ...filters.flatMap((filter) => toMatcher(filter) ?? []),
   ]);
 
-/** To be compared with a file, a slice of history is brought to it. Only the latest is kept. */
-let fetched: { readonly key: string; readonly opened: Promise<unknown> } | undefined;
+function mergeOf(
+  source: StoredSource,
+  { sampleType, level = 'latest', asOf }: Subject,
+  raw = false,
+): Promise<Uint8Array> {
+  return askForBytes('GET /api/v1/merge', { ...source, sampleType, level, asOf, raw });
+}
 
-async function fileNames({ head, base }: Subject): Promise<string[]> {
-  const names: string[] = [];
-  for (const source of base ? [head, base] : [head]) {
-    const name = isStored(source) ? `\0history ${names.length}` : source.file;
-    const key = JSON.stringify([name, source]);
-    if (isStored(source) && fetched?.key !== key)
-      fetched = {
-        key,
-        opened: askForBytes('GET /api/v1/merge', source).then((bytes) => askFiles('open', { name, bytes })),
-      };
-    if (isStored(source))
-      await fetched?.opened.catch((error) => {
-        fetched = undefined;
+/** To be compared with a file or cut down, a slice of history is brought to the page. Only the latest of each side is kept. */
+const fetched = new Map<string, { readonly key: string; readonly opened: Promise<unknown> }>();
+
+function fileNames(subject: Subject, raw = false): Promise<string[]> {
+  const { head, base, level, asOf, refresh } = subject;
+  return Promise.all(
+    (base ? [head, base] : [head]).map(async (source, side) => {
+      if (!isStored(source)) return source.file;
+      const [name, key] = [`\0history ${side}`, JSON.stringify([source, level, asOf, refresh, raw])];
+      const open = (): Promise<unknown> =>
+        mergeOf(source, subject, raw).then((bytes) => askFiles('open', { name, bytes }));
+      if (fetched.get(name)?.key !== key) fetched.set(name, { key, opened: open() });
+      await fetched.get(name)?.opened.catch((error) => {
+        fetched.delete(name);
         throw error;
       });
-    names.push(name);
-  }
-  return names;
+      return name;
+    }),
+  );
 }
 
 type Own<Name extends ReportName> = Partial<Extract<ReportRequest, { name: Name }>['parameters']>;
@@ -89,23 +100,33 @@ export async function report<Name extends ReportName>(
   const parameters = { ...own, sampleType: subject.sampleType || undefined };
   if (isStored(head) && (!base || isStored(base))) {
     const ofBase = base && { baseSelector: base.selector, baseFrom: base.from, baseTo: base.to || 'now' };
-    return ask(`GET /api/v1/${name}`, { ...head, ...ofBase, ...parameters } as never, signal);
+    return ask(
+      `GET /api/v1/${name}`,
+      { ...head, ...ofBase, ...parameters, level: subject.level, asOf: subject.asOf } as never,
+      signal,
+    );
   }
   const request = { name, parameters } as unknown as ReportRequest;
   return JSON.parse(await askFiles('report', { names: await fileNames(subject), request }));
 }
 
-/** A comparison downloads as pprof's own form of a diff. With `focus`, only the stacks through that function go in. */
-export async function downloadPprof(subject: Subject, focus?: string): Promise<void> {
-  const { head, base } = subject;
-  const filters = {
-    sampleType: subject.sampleType || undefined,
-    focus: focus && `^${focus.replace(/[^\w\s/\x80-\uffff]/g, '\\$&')}$`,
-  };
+/** The subject of the questions that follow an answer. A file is always the same. */
+export const fixedBy = (subject: Subject, { asOf }: { asOf: number }): Subject =>
+  [subject.head, subject.base ?? subject.head].every(isStored) ? { ...subject, asOf } : subject;
+
+/** Saves what is shown. A comparison is pprof's own form of a diff, on the basis that is shown. */
+export async function downloadPprof(subject: Subject, shown: Shown, basis: Basis = 'none'): Promise<void> {
+  const { head, base, sampleType } = subject;
+  const isRaw = Boolean(base) && basis === 'none' && [head, base ?? head].every(isStored);
   const bytes =
-    isStored(head) && !base
-      ? await askForBytes('GET /api/v1/merge', { ...head, ...filters })
-      : await askFiles('pprof', { names: await fileNames(subject), ...filters });
+    isStored(head) && !base && !Object.values(shown).some(Boolean)
+      ? await mergeOf(head, subject)
+      : await askFiles('pprof', {
+          names: await fileNames(subject, isRaw),
+          sampleType: sampleType || undefined,
+          shown,
+          basis,
+        });
   saveAs(
     base ? 'diff.pprof' : `${isStored(head) ? head.kind : head.file.replace(/(\.\w+)+$/, '')}.pprof`,
     bytes,

@@ -4,8 +4,8 @@ import type { Reply } from '../../src/api/routes.js';
 import { SECOND } from '../../src/text/duration.js';
 import { useQuery } from './address.js';
 import { ask } from './api.js';
-import type { AppBuild } from './builds.js';
-import { buildFilters } from './builds.js';
+import type { AppBuild, AppDeploy } from './builds.js';
+import { buildFilters, isOfBuild } from './builds.js';
 import { config } from './config.js';
 import { sentence, timeOf } from './format.js';
 import type { ProfileKind, StoredSource } from './sources.js';
@@ -18,6 +18,7 @@ export interface AppSelection {
   /** The one in the address, or else the last seen. */
   readonly app: string;
   readonly builds: readonly AppBuild[];
+  readonly deploys: readonly AppDeploy[];
   readonly kinds: readonly ProfileKind[];
   readonly kind: ProfileKind;
   /** One side's profiles. `base` reads the address's `baseFilter`, `baseFrom` and `baseTo`. */
@@ -43,6 +44,7 @@ export function useSelection(): AppSelection {
   const {
     kinds: all = [],
     versions: builds = [],
+    deploys = [],
     firstSeen,
   } = apps.data?.apps.find(({ name }) => name === app) ?? {};
   const kinds = all.filter((kind) => kind !== 'trace');
@@ -61,12 +63,12 @@ export function useSelection(): AppSelection {
   const build = (side: Side = 'head'): AppBuild | undefined => {
     const wanted = query
       .all(sideName(side, 'filter'))
-      .filter((filter) => /^(version|commit)=[^~]/.test(filter));
+      .filter((filter) => isOfBuild(filter) && /^\w+=[^~]/.test(filter));
     const { from, to } = source(side);
     const [newest, ...older] = builds.filter(
       (one) => one.firstSeen < timeOf(to) && wanted.every((filter) => buildFilters(one).includes(filter)),
     );
     return newest && { ...newest, hasOthers: older.some(({ lastSeen }) => lastSeen >= timeOf(from)) };
   };
-  return { apps, app, builds, kinds, kind, source, build };
+  return { apps, app, builds, deploys, kinds, kind, source, build };
 }

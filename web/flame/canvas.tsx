@@ -4,7 +4,7 @@ import { searchTest } from '../../src/text/search.js';
 import { formatSignedShare } from '../../src/text/share.js';
 import { change } from '../data/address.js';
 import type { Scale } from '../data/format.js';
-import { describeAmount, showAmount, showShare } from '../data/format.js';
+import { describeAmount, divided, showAmount, showShare } from '../data/format.js';
 import { isDark } from '../data/theme.js';
 import type { Scene } from './paint.js';
 import { paintScene, ROW } from './paint.js';
@@ -32,7 +32,9 @@ function describe({ tree, scale }: CanvasProps, node: NodeId): string[] {
     ];
   const base = tree.baseTotal[node];
   const change = Number(base) === 0 ? 'New' : formatSignedShare(Number(total) / Number(base) - 1);
-  return [`${change}: from ${showAmount(base, scale.measure)} to ${describeAmount(total, scale)}`];
+  return [
+    `${change}: from ${showAmount(divided(base, scale.instances ?? 1), scale.measure)} to ${describeAmount(total, scale)}`,
+  ];
 }
 
 export function FlameCanvas(props: CanvasProps): JSX.Element {

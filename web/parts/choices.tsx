@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import type { Measure } from '../../src/api/fields.js';
+import type { Level } from '../../src/reports/text/fleet.js';
 import { change, linkWith, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
 import { sentence } from '../data/format.js';
@@ -60,6 +61,22 @@ export function Switch({
     </nav>
   );
 }
+
+const LEVEL_OPTIONS = [
+  ['latest', 'Latest'],
+  ['mean', 'Mean'],
+  ['peak', 'Peak'],
+] as const;
+
+export const useLevel = (): Level => {
+  const wanted = useQuery()('level');
+  return LEVEL_OPTIONS.find(([level]) => level === wanted)?.[0] ?? 'latest';
+};
+
+/** For memory in use and goroutines, which of the range's snapshots to show. */
+export const LevelSwitch = (): JSX.Element => (
+  <Switch label="Snapshot" name="level" options={LEVEL_OPTIONS} />
+);
 
 export const plainOptions = (values: readonly string[]): Options => values.map((value) => [value, value]);
 

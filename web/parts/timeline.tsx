@@ -1,17 +1,16 @@
 import type { JSX } from 'preact';
 import type { Side } from '../../src/analysis/gate/observations.js';
 import type { Measure } from '../../src/api/fields.js';
-import type { GivenParameters, Reply } from '../../src/api/routes.js';
+import type { Reply } from '../../src/api/routes.js';
+import { buildName } from '../../src/profile/build.js';
 import { findUnit } from '../../src/profile/units.js';
 import { LINE_COLOURS } from '../../src/reports/drawing/chart-svg.js';
-import { HOUR, MINUTE, SECOND } from '../../src/text/duration.js';
+import { SECOND } from '../../src/text/duration.js';
 import { formatTime } from '../../src/text/time.js';
-import { change } from '../data/address.js';
+import { change, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
-import type { AppBuild } from '../data/builds.js';
-import { buildName } from '../data/builds.js';
-import { sentence, showAmount, timeOf } from '../data/format.js';
-import { unbrokenRuns } from '../data/gaps.js';
+import type { AppDeploy } from '../data/builds.js';
+import { sentence, showAmount } from '../data/format.js';
 import type { StoredSource } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { sideName } from '../data/use-selection.js';
@@ -22,17 +21,6 @@ import { Problem, When } from './states.js';
 type TimelineReply = Reply<'GET /api/v1/timeline'>;
 
 const MAX_LINES = LINE_COLOURS.length;
-
-/** A step shorter than a scraper's round would hold only some of the instances. */
-export function stepsFor({
-  from,
-  to,
-}: Pick<StoredSource, 'from' | 'to'>): Pick<GivenParameters<'GET /api/v1/timeline'>, 'from' | 'step'> {
-  const [start, end] = [timeOf(from), timeOf(to)];
-  return end - start > 10 * MINUTE && end - start < 3 * HOUR
-    ? { from: start - (start % MINUTE), step: '1m' }
-    : { from };
-}
 
 export const heightOf = (
   { value, perSecond }: TimelineReply['lines'][number]['points'][number],
@@ -46,34 +34,21 @@ function toPlot(
   split: string,
   isOnSamples: boolean,
 ): Pick<PlotProps, 'x' | 'series' | 'range' | 'label' | 'show'> {
-  const { lines, stepMillis, from, to } = timeline;
+  const { lines, stepMillis, from, to, sampledInstances } = timeline;
   const measure = timeline.measure as Measure;
-  const times = [...new Set(lines.flatMap(({ points }) => points.map(({ time }) => time)))].sort(
-    (a, b) => a - b,
+  const x = Array.from(
+    { length: Math.ceil((to - from) / stepMillis) },
+    (_, step) => from + step * stepMillis,
   );
-  // A step that has a profile, but no sample with a line's label, is a zero and not a gap.
-  const runsOfLines = lines.map(({ points }) =>
-    unbrokenRuns<{ time: number }>(isOnSamples ? times.map((time) => ({ time })) : points, stepMillis).map(
-      (run) => [run[0].time, run[run.length - 1].time],
-    ),
-  );
-  const breaks = runsOfLines.flatMap((runs) => runs.slice(0, -1).map(([, end]) => end + stepMillis));
-  const x = [...new Set([...times, ...breaks])].sort((a, b) => a - b);
+  const watched = new Set(lines.flatMap(({ points }) => points.map(({ time }) => time)));
   const asRate = isRate(timeline);
-  const series = lines.map(({ labels, points }, at) => {
-    const heights = new Map([
-      ...(isOnSamples ? times.map((time) => [time, 0] as const) : []),
-      ...points.map(
-        (point) =>
-          [point.time, heightOf(point, asRate) * (asRate ? (measure.rate?.factor ?? 1) : 1)] as const,
-      ),
-    ]);
-    const isJoined = (time: number): boolean =>
-      runsOfLines[at].some(([start, end]) => start < time && time < end);
-    // To the chart, undefined joins the points on either side, and null does not.
+  const series = lines.map(({ labels, points }) => {
+    const factor = asRate ? (measure.rate?.factor ?? 1) : 1;
+    const heights = new Map(points.map((point) => [point.time, heightOf(point, asRate) * factor]));
+    // A step that has a profile, but no sample with a line's label, is a zero and not a gap.
     return {
-      name: split ? (labels[split] ?? '(none)') : '',
-      values: x.map((time) => heights.get(time) ?? (isJoined(time) ? (undefined as never) : null)),
+      name: split ? (labels[split] ?? (sampledInstances ? '(not sampled)' : '(none)')) : '',
+      values: x.map((time) => heights.get(time) ?? (isOnSamples && watched.has(time) ? 0 : null)),
     };
   });
   const unit = asRate ? measure.rate?.unit : measure.unit;
@@ -98,7 +73,9 @@ interface TimelineProps {
   /** Whether `split` is a label of samples. */
   readonly isOnSamples?: boolean;
   readonly only?: string;
-  readonly builds?: readonly AppBuild[];
+  readonly deploys?: readonly AppDeploy[];
+  /** That of the figures beside it. */
+  readonly asOf?: number;
   readonly side?: Side;
   readonly height?: number;
 }
@@ -111,26 +88,40 @@ export function Timeline({
   split = '',
   isOnSamples = false,
   only,
-  builds = [],
+  deploys = [],
+  asOf,
   side = 'head',
   height = 116,
 }: TimelineProps): JSX.Element | null {
-  const query = { ...source, sampleType, groupBy: split ? [split] : [], function: only, limit: MAX_LINES };
+  const query = {
+    ...source,
+    sampleType,
+    groupBy: split ? [split] : [],
+    function: only,
+    asOf,
+    limit: MAX_LINES,
+  };
   const loaded = useLoad([query, refresh, isOnSamples], async (signal) => {
-    const timeline = await ask('GET /api/v1/timeline', { ...query, ...stepsFor(source) }, signal);
-    return timeline.lines.length === 0
-      ? null
-      : { ...toPlot(timeline, split, isOnSamples), isTruncated: timeline.isTruncated };
+    const timeline = await ask('GET /api/v1/timeline', query, signal);
+    return timeline.lines.length === 0 ? null : { ...toPlot(timeline, split, isOnSamples), timeline };
   });
-  const onSelect = (from: number, to: number): void =>
+  const level = useQuery()('level');
+  const onSelect = (from: number, to: number): void => {
+    if (!loaded.data) return;
+    const { from: start, stepMillis, measure } = loaded.data.timeline;
+    // A point is drawn at the start of its step, and stands for all of it.
+    const end = start + (Math.floor((to * SECOND - start) / stepMillis) + 1) * stepMillis;
     change({
       [sideName(side, 'from')]: formatTime(from * SECOND),
-      [sideName(side, 'to')]: formatTime((to + 1) * SECOND),
+      [sideName(side, 'to')]: formatTime(end),
+      // The latest snapshot would leave out all but the end of what was chosen.
+      level: level || (measure?.rate ? '' : 'mean'),
     });
+  };
   if (loaded.error && split) return <Problem message={loaded.error} retry={loaded.reload} />;
   // The report below says why, if there is any other error or no data.
   if (loaded.error || loaded.data === null) return null;
-  const marks = builds.slice(0, -1).map((build) => ({ x: build.firstSeen / SECOND, text: buildName(build) }));
+  const marks = deploys.map(({ time, head }) => ({ x: time / SECOND, text: buildName(head) }));
   return (
     <div class="timeline" style={{ minHeight: `${height + 22}px` }}>
       <When loaded={loaded}>
@@ -138,7 +129,7 @@ export function Timeline({
           plot && (
             <Plot
               {...plot}
-              label={plot.label + (plot.isTruncated ? ` (the ${MAX_LINES} largest)` : '')}
+              label={plot.label + (plot.timeline.isTruncated ? ` (the ${MAX_LINES} largest)` : '')}
               height={height}
               onSelect={onSelect}
               marks={marks.filter(({ x }) => plot.range && x > plot.range[0] && x < plot.range[1])}

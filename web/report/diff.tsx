@@ -1,26 +1,45 @@
 import type { JSX } from 'preact';
 import type { Emptiness, Measure } from '../../src/api/fields.js';
+import type { Reply } from '../../src/api/routes.js';
+import { describeSize } from '../../src/reports/text/fleet.js';
 import { formatSignedShare } from '../../src/text/share.js';
 import { useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
-import type { Amount, Scale } from '../data/format.js';
-import { describeAmount, showAmount, showBareRate, showRate, showShare } from '../data/format.js';
+import type { Amount } from '../data/format.js';
+import { describeAmount, divided, showAmount, showBareRate, showRate, showShare } from '../data/format.js';
 import type { Subject } from '../data/sources.js';
-import { report } from '../data/sources.js';
+import { fixedBy, isStored, report } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { ZoomableFlame } from '../flame/zoomable.js';
-import { Switch } from '../parts/choices.js';
+import { LevelSwitch, Switch, useLevel } from '../parts/choices.js';
 import { NothingInRange, When } from '../parts/states.js';
 import { FunctionView } from './function.js';
 import { Figure, FunctionTable, orderOf } from './function-table.js';
 import { FLAME_NODES, TABLE_ROWS } from './profile.js';
 import { DownloadButton, Search, ZoomLinks } from './toolbar.js';
 
-const SCALES = [
-  ['seconds', 'Per second'],
-  ['total', 'Share'],
-  ['none', 'Absolute'],
-] as const;
+type DiffReply = Reply<'GET /api/v1/diff'>;
+
+/** The first is the default. Files compare as in pprof. */
+const BASES = {
+  history: [
+    ['instance', 'Per instance'],
+    ['seconds', 'Whole fleet'],
+    ['total', 'Share'],
+    ['none', 'Plain sums'],
+  ],
+  files: [
+    ['none', 'Absolute'],
+    ['seconds', 'Per second'],
+    ['total', 'Share'],
+  ],
+} as const;
+
+/** The head is already scaled to the base, so the base's time and instances turn both into what is shown. */
+function divisorsOf({ scale, base, measure }: DiffReply): { seconds: number; instances: number } {
+  const isRate = Boolean(measure?.rate) && (scale === 'instance' || scale === 'seconds');
+  return { seconds: isRate ? base.seconds : 0, instances: scale === 'instance' ? base.instances || 1 : 1 };
+}
 
 /** With `seconds`, the change is shown as a rate. */
 function Delta({
@@ -50,45 +69,51 @@ function Delta({
 }
 
 /** What changed, as a flame graph and a table. Shares are of the base's total. */
-export function DiffReport({ subject, build }: { subject: Subject; build?: AppBuild }): JSX.Element {
+export function DiffReport({ subject: asked, build }: { subject: Subject; build?: AppBuild }): JSX.Element {
   const query = useQuery();
-  const [search, order, name] = [query('search'), orderOf(query('sort')), query('fn')];
-  const [scaling] = SCALES.find(([value]) => value === query('scale')) ?? SCALES[0];
+  const [search, order, name, level] = [query('search'), orderOf(query('sort')), query('fn'), useLevel()];
+  const isOfHistory = [asked.head, asked.base ?? asked.head].every(isStored);
+  // A saved page holds two slices of history as files.
+  const bases = isOfHistory || query('scale') === 'instance' ? BASES.history : BASES.files;
+  const [basis] = bases.find(([value]) => value === query('scale')) ?? bases[0];
   const load = (
+    of: Subject,
     own: { path?: string[]; maxNodes: number; limit: number; search?: string; order?: typeof order },
     signal: AbortSignal,
-  ): ReturnType<typeof report<'diff'>> =>
-    report('diff', subject, { scale: scaling, order: 'flat', ...own }, signal);
-  const whole = useLoad([subject, scaling], (signal) =>
-    load({ maxNodes: FLAME_NODES, limit: TABLE_ROWS }, signal),
-  );
+  ): ReturnType<typeof report<'diff'>> => report('diff', of, { scale: basis, order: 'flat', ...own }, signal);
+  const whole = useLoad([asked, level, basis], async (signal) => {
+    const reply = await load({ ...asked, level }, { maxNodes: FLAME_NODES, limit: TABLE_ROWS }, signal);
+    return { ...reply, subject: fixedBy({ ...asked, level }, reply) };
+  });
+  const fixed = whole.data?.subject;
   const narrowed = useLoad(
-    [subject, scaling, order, search],
-    search || order !== 'flat'
-      ? (signal) => load({ maxNodes: 1, limit: TABLE_ROWS, search, order }, signal)
+    [fixed, basis, order, search],
+    fixed && (search || order !== 'flat')
+      ? (signal) => load(fixed, { maxNodes: 1, limit: TABLE_ROWS, search, order }, signal)
       : undefined,
   );
   return (
     <When loaded={whole}>
-      {({ flame, measure, total, base, seconds, empty }) => {
+      {(reply) => {
+        const { subject, flame, measure, total, base, scale: scaling, empty } = reply;
         if (!measure) return <NothingInRange empty={empty as Emptiness} />;
-        // Once scaled, the head is as if it had been profiled for as long as the base.
+        const { seconds: rateSeconds, instances } = divisorsOf(reply);
         const scale = {
           measure,
           total,
-          seconds: { seconds: base.seconds, total: 0, none: seconds }[scaling],
+          seconds: scaling === 'none' ? reply.seconds : rateSeconds,
+          instances,
         };
-        const ofBase = { measure, total: base.total, seconds: base.seconds };
-        const rateSeconds = scaling === 'seconds' && measure.rate ? base.seconds : 0;
         const matched = narrowed.isLoading ? undefined : narrowed.data?.matched;
-        const side = (value: Amount, own: Scale): string =>
-          scaling === 'seconds' && measure.rate && own.seconds > 0
-            ? showRate(Number(value) / own.seconds, measure)
-            : describeAmount(value, { ...own, seconds: 0 });
+        const side = (value: Amount): string =>
+          rateSeconds > 0
+            ? showRate(Number(value) / instances / rateSeconds, measure)
+            : describeAmount(value, { ...scale, seconds: 0 });
         return (
           <>
             <div class="toolbar">
-              <Switch label="Compare by" name="scale" options={SCALES} />
+              <Switch label="Compare by" name="scale" options={bases} />
+              {reply.level && isOfHistory && <LevelSwitch />}
               <Search
                 isEmpty={Number(matched) === 0}
                 result={matched === undefined ? '…' : `${showShare(matched, total)} of the head`}
@@ -96,11 +121,14 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
               <ZoomLinks />
               <span class="summary grow">
                 {scaling === 'total' ? (
-                  `Both scaled to ${side(base.total, ofBase)}`
+                  `Both scaled to ${side(base.total)}`
                 ) : (
                   <>
-                    {side(base.total, ofBase)} → <b>{side(total, scale)}</b> (
+                    {side(base.total)} → <b>{side(total)}</b> (
                     {formatSignedShare(Number(total) / Number(base.total) - 1 || 0)})
+                    {isOfHistory &&
+                      scaling !== 'none' &&
+                      `, ${scaling === 'instance' ? 'for each instance' : 'for the whole fleet'}. Base: ${describeSize(base)}. Head: ${describeSize(reply)}`}
                   </>
                 )}
               </span>
@@ -110,7 +138,7 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
                 <i class="more" />
                 more
               </span>
-              <DownloadButton subject={subject} />
+              <DownloadButton subject={subject} basis={scaling} />
             </div>
             <div class="panes changes">
               <div class="pane">
@@ -120,13 +148,13 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
                   <ZoomableFlame
                     {...{ flame, scale }}
                     loadZoom={async (path, signal) =>
-                      (await load({ path, maxNodes: FLAME_NODES, limit: 1 }, signal)).flame
+                      (await load(subject, { path, maxNodes: FLAME_NODES, limit: 1 }, signal)).flame
                     }
                   />
                 )}
               </div>
               <div class="pane">
-                <When loaded={narrowed.data || narrowed.error ? narrowed : whole}>
+                <When<DiffReply> loaded={narrowed.data || narrowed.error ? narrowed : whole}>
                   {({ rows }) => (
                     <FunctionTable
                       label="Biggest changes"
@@ -135,7 +163,12 @@ export function DiffReport({ subject, build }: { subject: Subject; build?: AppBu
                         id,
                         heading: `Δ ${id === 'flat' ? 'self' : 'total'}${rateSeconds > 0 ? `, ${measure.rate?.unit}` : ''}`,
                         cell: (row: (typeof rows)[number]) => (
-                          <Delta change={row[id]} of={base.total} measure={measure} seconds={rateSeconds} />
+                          <Delta
+                            change={divided(row[id], instances)}
+                            of={divided(base.total, instances)}
+                            measure={measure}
+                            seconds={rateSeconds}
+                          />
                         ),
                       }))}
                     />

@@ -1,9 +1,10 @@
 import type { ComponentChildren, JSX } from 'preact';
 import type { Reply } from '../../src/api/routes.js';
+import { buildName } from '../../src/profile/build.js';
 import { fileAndLine } from '../../src/reports/drawing/names.js';
 import type { AppBuild } from '../data/builds.js';
-import { buildName, sourceLink } from '../data/builds.js';
-import { showDate } from '../data/format.js';
+import { sourceLink } from '../data/builds.js';
+import { showAge, showDate } from '../data/format.js';
 import { Command, Outside } from '../parts/states.js';
 import { Stack } from './goroutine-groups.js';
 import { Remedy } from './remedy.js';
@@ -26,14 +27,17 @@ interface FindingProps {
 }
 
 export function FindingCard({ finding, build, children }: FindingProps): JSX.Element {
-  const { rule = 'finding', summary, place, since, remedy, evidence = [] } = finding;
+  const { rule = 'finding', summary, place, since, endedAt, remedy, evidence = [] } = finding;
   const links = evidence.filter(({ link }) => isInPage(link));
   const stack = evidence.find((one) => one.stack?.length)?.stack;
   const command = links.length === 0 && evidence.find((one) => one.command)?.command;
   return (
     <article class="card">
       <h3>
-        <span class="badge bad">{rule.replaceAll('-', ' ')}</span>
+        <span class={endedAt ? 'badge' : 'badge bad'}>
+          {rule.replaceAll('-', ' ')}
+          {endedAt && ', ended'}
+        </span>
         {summary} {children}
       </h3>
       {place && (
@@ -44,10 +48,11 @@ export function FindingCard({ finding, build, children }: FindingProps): JSX.Ele
           </small>
         </p>
       )}
-      {since && (
+      {(since || endedAt) && (
         <p class="muted">
-          Since {showDate(since.time)}
-          {since.deploy && `, with the deploy of ${buildName(since.deploy)}`}.
+          {since &&
+            `Since ${showDate(since.time)}${since.deploy ? `, with the deploy of ${buildName(since.deploy)}` : ''}. `}
+          {endedAt && `It ended ${showAge(endedAt)}.`}
         </p>
       )}
       <Remedy text={remedy} />

@@ -81,6 +81,7 @@ export function FunctionView({
                   source={subject.head}
                   sampleType={subject.sampleType}
                   refresh={subject.refresh}
+                  asOf={subject.asOf}
                   only={name}
                   height={96}
                 />

@@ -1,5 +1,4 @@
 import type { JSX } from 'preact';
-import type { GoroutineGroup } from '../../src/analysis/goroutines/groups.js';
 import { isStandard, ownPlace } from '../../src/analysis/ownership.js';
 import type { Place } from '../../src/analysis/stacks.js';
 import { placeText } from '../../src/analysis/stacks.js';
@@ -7,15 +6,13 @@ import { sum } from '../../src/analysis/statistics.js';
 import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { groupBy } from '../../src/system/group-by.js';
 import { plural } from '../../src/text/plural.js';
-import { searchTest } from '../../src/text/search.js';
 import { change, useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import { sourceLink } from '../data/builds.js';
 import { sentence } from '../data/format.js';
+import { type Group, STALLED, shownGroups } from '../data/goroutine-filter.js';
 import { Outside } from '../parts/states.js';
 import { Search } from './toolbar.js';
-
-type Group = Pick<GoroutineGroup, 'count' | 'state' | 'stack' | 'labels' | 'stall'> & Partial<GoroutineGroup>;
 
 const GROUPS_SHOWN = 200;
 
@@ -44,21 +41,12 @@ export function GoroutineGroups({
   build?: AppBuild;
 }): JSX.Element {
   const query = useQuery();
-  const matches = searchTest(query('search'));
-  const textsOf = ({ stack, labels, creators = [] }: Group): string[] => [
-    ...[...stack, ...creators].flatMap(({ name, file }) => [name, file]),
-    ...labels.map(({ key, value }) => `${key}=${value}`),
-  ];
   const countOf = (some: readonly Group[]): number => sum(some.map(({ count }) => count));
   const states = Array.from(
     groupBy(groups, ({ state }) => state),
     ([state, own]) => [state, `${state} (${countOf(own)})`] as const,
   );
-  const shown = groups.filter(
-    (group) =>
-      (!query('state') || (query('state') === 'stalled' ? group.stall : group.state === query('state'))) &&
-      (!query('search') || textsOf(group).some(matches)),
-  );
+  const shown = shownGroups(groups, query('state'), query('search'));
   return (
     <>
       {crash && <pre class="problem">{crash}</pre>}
@@ -68,7 +56,7 @@ export function GoroutineGroups({
           value={query('state')}
           onChange={({ currentTarget }) => change({ state: currentTarget.value })}
         >
-          {[['', 'Every state'], ['stalled', 'Likely stalls'], ...states].map(([value, text]) => (
+          {[['', 'Every state'], [STALLED, 'Likely stalls'], ...states].map(([value, text]) => (
             <option key={value} value={value}>
               {text}
             </option>

@@ -7,12 +7,12 @@ import { useQuery } from '../data/address.js';
 import type { AppBuild } from '../data/builds.js';
 import { config } from '../data/config.js';
 import type { Amount, Scale } from '../data/format.js';
-import { describeAmount, showAmount, showShare } from '../data/format.js';
+import { describeAmount, describeFleet, showAmount, showShare } from '../data/format.js';
 import type { Subject } from '../data/sources.js';
-import { isStored, report } from '../data/sources.js';
+import { fixedBy, isStored, report } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { ZoomableFlame } from '../flame/zoomable.js';
-import { Switch } from '../parts/choices.js';
+import { LevelSwitch, Switch, useLevel } from '../parts/choices.js';
 import { NothingInRange, When } from '../parts/states.js';
 import { CallGraph } from './call-graph.js';
 import { FunctionView } from './function.js';
@@ -25,7 +25,7 @@ const EMPTY_RETRY_MILLIS = 5 * SECOND;
 
 /** A profile as a flame graph or a call graph, beside its costliest functions. */
 export function ProfileReport({
-  subject,
+  subject: asked,
   build,
   onArrival,
 }: {
@@ -35,20 +35,26 @@ export function ProfileReport({
 }): JSX.Element {
   const query = useQuery();
   const [search, order, name] = [query('search'), orderOf(query('sort')), query('fn')];
-  const loadFlame = (path: string[], signal: AbortSignal): ReturnType<typeof report<'flame'>> =>
-    report('flame', subject, { path, maxNodes: FLAME_NODES }, signal);
-  const whole = useLoad(subject, (signal) => loadFlame([], signal));
-  const top = useLoad([subject, order, search], (signal) =>
-    report('top', subject, { order, search, limit: TABLE_ROWS }, signal),
+  const level = useLevel();
+  const loadFlame = (of: Subject, path: string[], signal: AbortSignal): ReturnType<typeof report<'flame'>> =>
+    report('flame', of, { path, maxNodes: FLAME_NODES }, signal);
+  const whole = useLoad([asked, level], async (signal) => {
+    const reply = await loadFlame({ ...asked, level }, [], signal);
+    return { ...reply, subject: fixedBy({ ...asked, level }, reply) };
+  });
+  const fixed = whole.data?.subject;
+  const top = useLoad(
+    [fixed, order, search],
+    fixed && ((signal) => report('top', fixed, { order, search, limit: TABLE_ROWS }, signal)),
   );
-  const isWaiting = Boolean(whole.data?.empty) && isStored(subject.head) && !subject.head.to;
+  const isWaiting = Boolean(whole.data?.empty) && isStored(asked.head) && !asked.head.to;
   useEffect(() => {
     const timer = isWaiting && onArrival ? setInterval(onArrival, EMPTY_RETRY_MILLIS) : undefined;
     return () => clearInterval(timer);
   }, [isWaiting]);
   return (
     <When loaded={whole}>
-      {({ flame, measure, total, seconds, profileCount, empty }) => {
+      {({ subject, flame, measure, total, seconds, profileCount, empty, ...facts }) => {
         if (!measure) return <NothingInRange empty={empty as Emptiness} />;
         const scale = { measure, total, seconds };
         const figure = (value: Amount, of: Scale): JSX.Element => (
@@ -68,6 +74,7 @@ export function ProfileReport({
                   ]}
                 />
               )}
+              {facts.level && isStored(subject.head) && <LevelSwitch />}
               <Search
                 isEmpty={Number(matched) === 0}
                 result={matched === undefined ? '…' : `${showShare(matched, total)} matched`}
@@ -75,8 +82,7 @@ export function ProfileReport({
               <ZoomLinks />
               <span class="summary grow">
                 <b>{describeAmount(total, scale)}</b>
-                {isStored(subject.head) &&
-                  `${measure.aggregation === 'average' ? ', on average' : ''} over ${plural(profileCount, 'profile')}`}
+                {isStored(subject.head) && `${describeFleet(facts)}, from ${plural(profileCount, 'profile')}`}
               </span>
               <DownloadButton subject={subject} />
             </div>
@@ -89,7 +95,7 @@ export function ProfileReport({
                 ) : (
                   <ZoomableFlame
                     {...{ flame, scale }}
-                    loadZoom={async (path, signal) => (await loadFlame(path, signal)).flame}
+                    loadZoom={async (path, signal) => (await loadFlame(subject, path, signal)).flame}
                   />
                 )}
               </div>

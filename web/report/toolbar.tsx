@@ -1,10 +1,12 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
+import type { Basis } from '../../src/reports/text/fleet.js';
 import { isBrokenRegex } from '../../src/text/search.js';
 import { change, linkWith, useQuery } from '../data/address.js';
 import type { Subject } from '../data/sources.js';
 import { downloadPprof } from '../data/sources.js';
 import { Action } from '../parts/states.js';
+import type { Shown } from '../workers/shown.js';
 
 /** Finds functions by part of their name, or by a regular expression. `/` goes to it from anywhere. */
 export function Search({ result, isEmpty }: { result: string; isEmpty?: boolean }): JSX.Element {
@@ -58,12 +60,23 @@ export function ZoomLinks(): JSX.Element | null {
   );
 }
 
-export function DownloadButton({ subject }: { subject: Subject }): JSX.Element {
+/** Without `shown`, it follows the address's function or zoom. */
+export function DownloadButton({
+  subject,
+  shown,
+  basis,
+}: {
+  subject: Subject;
+  shown?: Shown;
+  basis?: Basis;
+}): JSX.Element {
   const query = useQuery();
+  const zoom = query.all('zoom').length > 0 && query('show') !== 'graph' ? query.all('zoom') : undefined;
+  const ofAddress = query('fn') ? { function: query('fn') } : { zoom };
   return (
     <Action
       title="What is shown, for go tool pprof"
-      run={() => downloadPprof(subject, query('fn') || query.all('zoom').at(-1))}
+      run={() => downloadPprof(subject, shown ?? ofAddress, basis)}
     >
       Download pprof
     </Action>

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact';
 import type { Side } from '../../src/analysis/gate/observations.js';
 import { bySide } from '../../src/analysis/gate/observations.js';
-import { DAY, SECOND } from '../../src/text/duration.js';
+import { DAY, MINUTE } from '../../src/text/duration.js';
 import { formatTime } from '../../src/text/time.js';
 import { change, useQuery } from '../data/address.js';
-import { buildFilters, commitsLink, deployLink } from '../data/builds.js';
+import { buildFilters, commitsLink, deployLink, isOfBuild } from '../data/builds.js';
 import { openFiles } from '../data/files.js';
 import { sentence } from '../data/format.js';
 import type { ProfileKind, Source } from '../data/sources.js';
@@ -42,12 +42,11 @@ function SideChoice({
   const [file, filters] = [query(sideName(side, 'file')), query.all(sideName(side, 'filter'))];
   const { builds, app } = selection;
   const source = selection.source(side);
-  const isOfBuild = (filter: string): boolean => /^(version|commit)=/.test(filter);
   const chooseBuild = (key: string): void => {
     const build = builds.find((one) => buildFilters(one).join() === key);
     const range = build && {
       [sideName(side, 'from')]: formatTime(Math.max(build.firstSeen, build.lastSeen - DAY)),
-      [sideName(side, 'to')]: formatTime(build.lastSeen + SECOND),
+      [sideName(side, 'to')]: formatTime(build.lastSeen + MINUTE),
     };
     change({
       [sideName(side, 'filter')]: [
@@ -84,7 +83,7 @@ function SideChoice({
                     (build) =>
                       [
                         buildFilters(build).join(),
-                        [build.version, build.commit?.slice(0, 8)].filter(Boolean).join(' '),
+                        [build.version, build.commit?.slice(0, 8), build.buildId].filter(Boolean).join(' '),
                       ] as const,
                   ),
                 ]}
@@ -107,7 +106,7 @@ function SideChoice({
 
 export function Compare(): JSX.Element {
   const [query, selection, files] = [useQuery(), useSelection(), openFiles.use()];
-  const { app, builds, apps } = selection;
+  const { app, deploys, apps } = selection;
   const names = bySide((side) => query(sideName(side, 'file')));
   const facts = files.find(({ name }) => name === names.head || name === names.base);
   const stored = useMeasures(selection);
@@ -147,11 +146,8 @@ export function Compare(): JSX.Element {
         {measures.length > 0 && <TypeChoice measures={measures} shown={sampleType || usualType(measures)} />}
         <span class="grow" />
         {commits && <Outside href={commits}>The commits between them</Outside>}
-        {usesHistory && builds.length > 1 && (
-          <a
-            class="button"
-            href={deployLink(app, builds[1], builds[0], { kind: query('kind'), type: query('type') })}
-          >
+        {usesHistory && deploys.length > 0 && (
+          <a class="button" href={deployLink(app, deploys[0], { kind: query('kind'), type: query('type') })}>
             Compare the last deploy
           </a>
         )}

@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { buildName } from '../../src/profile/build.js';
 import { change, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
-import { buildName, deployLink } from '../data/builds.js';
+import { deployLink } from '../data/builds.js';
 import { timeOf } from '../data/format.js';
 import { selectorOf } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
@@ -18,7 +19,7 @@ const DEPLOYS_SHOWN = 3;
 
 export function Explore(): JSX.Element {
   const [query, selection] = [useQuery(), useSelection()];
-  const { app, kind, builds } = selection;
+  const { app, kind, deploys } = selection;
   const [refresh, setRefresh] = useState(0);
   const measures = useMeasures(selection);
   const source = selection.source();
@@ -30,11 +31,7 @@ export function Explore(): JSX.Element {
         ? (signal) => ask('GET /api/v1/labels', { ...source, selector: selectorOf(app) }, signal)
         : undefined,
     ).data?.labels ?? [];
-  const deploys = builds.flatMap((head, at) =>
-    builds[at + 1] && head.firstSeen >= timeOf(source.from) && head.firstSeen < timeOf(source.to)
-      ? [{ head, base: builds[at + 1] }]
-      : [],
-  );
+  const inRange = deploys.filter(({ time }) => time >= timeOf(source.from) && time < timeOf(source.to));
   const again = (): void => setRefresh((before) => before + 1);
   return (
     <main class="workspace">
@@ -68,14 +65,14 @@ export function Explore(): JSX.Element {
             </div>
             <div class="overview">
               <Timeline
-                {...{ source, sampleType, builds, refresh }}
+                {...{ source, sampleType, deploys, refresh }}
                 split={query('split')}
                 isOnSamples={labels.some(({ name, isOnSamples }) => isOnSamples && name === query('split'))}
               />
               <div class="deploys">
-                {deploys.slice(0, DEPLOYS_SHOWN).map(({ base, head }) => (
-                  <a key={head.firstSeen} href={deployLink(app, base, head, { kind, type: query('type') })}>
-                    Compare {buildName(head)} with {buildName(base)}
+                {inRange.slice(0, DEPLOYS_SHOWN).map((deploy) => (
+                  <a key={deploy.time} href={deployLink(app, deploy, { kind, type: query('type') })}>
+                    Compare {buildName(deploy.head)} with {buildName(deploy.base)}
                   </a>
                 ))}
               </div>

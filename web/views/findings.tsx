@@ -5,16 +5,19 @@ import { gateBuilds, gateTable } from '../../src/analysis/gate/text.js';
 import { describeLeak, FIND_THE_OWNER } from '../../src/analysis/leaks.js';
 import { placeText } from '../../src/analysis/stacks.js';
 import type { Reply } from '../../src/api/routes.js';
+import { exactSelector } from '../../src/history/selector.js';
+import { buildName } from '../../src/profile/build.js';
 import { fileAndLine } from '../../src/reports/drawing/names.js';
+import { growthLink } from '../../src/server/findings/links.js';
 import { formatBytes } from '../../src/text/bytes.js';
-import { SECOND } from '../../src/text/duration.js';
+import { MINUTE, SECOND } from '../../src/text/duration.js';
 import { plural } from '../../src/text/plural.js';
 import type { Changes } from '../data/address.js';
 import { linkTo, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
-import type { AppBuild } from '../data/builds.js';
-import { buildName, commitsLink, deployLink } from '../data/builds.js';
-import { sentence } from '../data/format.js';
+import type { AppDeploy } from '../data/builds.js';
+import { commitsLink, deployLink } from '../data/builds.js';
+import { sentence, showAge } from '../data/format.js';
 import { selectorOf } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { sideName, useSelection } from '../data/use-selection.js';
@@ -30,19 +33,20 @@ import { Remedy } from '../report/remedy.js';
 type StoredFinding = Reply<'GET /api/v1/findings'>['findings'][number];
 
 function DeployCard({
-  finding: { app, time, labels },
+  finding: { app, time, labels, endedAt },
   deploy,
-  builds,
+  deploys,
 }: {
   finding: StoredFinding;
   deploy: NonNullable<StoredFinding['deploy']>;
-  builds: readonly AppBuild[];
+  deploys: readonly AppDeploy[];
 }): JSX.Element {
-  const [base, head] = [deploy.base, deploy.head].map(({ version, commit }) =>
-    builds.find((one) => one.version === version && one.commit === commit),
+  const judged = deploys.find(
+    ({ head, env, ...one }) =>
+      env === labels.env && buildName(head) === buildName(deploy.head) && one.time <= time + MINUTE,
   );
   const [headings, ...rows] = gateTable(deploy);
-  const commits = commitsLink(base, head);
+  const commits = commitsLink(judged && { ...judged.base, commit: deploy.base.commit }, judged?.head);
   return (
     <article class="card">
       <h3>
@@ -52,6 +56,7 @@ function DeployCard({
         {buildName(deploy.head)} against {buildName(deploy.base)}{' '}
         <span class="muted">
           {labels.env} deployed <Age time={time} />
+          {endedAt && `, and replaced ${showAge(endedAt)}`}
         </span>
       </h3>
       <p>{deploy.summary}</p>
@@ -73,9 +78,9 @@ function DeployCard({
         </Table>
       )}
       <p class="links">
-        {base && head && (
+        {judged && (
           <a
-            href={deployLink(app, base, head, {
+            href={deployLink(app, judged, {
               search: deploy.regressions.find(({ name }) => name !== WHOLE_PROGRAM)?.name,
             })}
           >
@@ -139,7 +144,7 @@ function KillCard({
 
 export function Findings(): JSX.Element {
   const [query, selection] = [useQuery(), useSelection()];
-  const { app, builds } = selection;
+  const { app, deploys } = selection;
   const range = { from: query('from') || '-6h', to: query('to') };
   const slice = { selector: selectorOf(app), ...range };
   const stored = useLoad(
@@ -198,13 +203,13 @@ export function Findings(): JSX.Element {
                 ) : (
                   findings.map((finding) =>
                     finding.deploy ? (
-                      <DeployCard key={finding.id} {...{ finding, builds }} deploy={finding.deploy} />
+                      <DeployCard key={finding.id} {...{ finding, deploys }} deploy={finding.deploy} />
                     ) : finding.oomKill ? (
                       <KillCard key={finding.id} finding={finding} kill={finding.oomKill} />
                     ) : (
                       <FindingCard key={finding.id} {...{ finding, build }}>
                         <span class="muted">
-                          {finding.labels.instance} <Age time={finding.time} />
+                          {finding.labels.instance} <Age time={finding.seenAt ?? finding.time} />
                         </span>
                       </FindingCard>
                     ),
@@ -229,7 +234,7 @@ export function Findings(): JSX.Element {
                       <article key={at} class="card">
                         <h3>
                           <span class="badge bad">leak</span>
-                          <a class="code" href={explore(leak.kind, leak.name)}>
+                          <a class="code" href={growthLink(leak, exactSelector({ app }))}>
                             {leak.name}
                           </a>{' '}
                           <span class="muted">in {leak.process}</span>

@@ -1,9 +1,10 @@
 import type { JSX } from 'preact';
 import { useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
+import { describeFleet } from '../data/format.js';
 import { useLoad } from '../data/use-load.js';
 import { useSelection } from '../data/use-selection.js';
-import { AppChoice, KindChoice } from '../parts/choices.js';
+import { AppChoice, KindChoice, LevelSwitch, useLevel } from '../parts/choices.js';
 import { LabelFilters } from '../parts/filters.js';
 import { WithApps } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
@@ -16,10 +17,12 @@ export function Goroutines(): JSX.Element {
   const [query, selection] = [useQuery(), useSelection()];
   const kind = query('kind') === 'goroutineleak' ? 'goroutineleak' : 'goroutine';
   const source = { ...selection.source(), kind, from: query('from') || '-5m' } as const;
+  const level = useLevel();
   const loaded = useLoad(
-    source,
-    selection.app ? (signal) => ask('GET /api/v1/goroutines', source, signal) : undefined,
+    [source, level],
+    selection.app ? (signal) => ask('GET /api/v1/goroutines', { ...source, level }, signal) : undefined,
   );
+  const [state, search] = [query('state'), query('search')];
   return (
     <main class="page">
       <h1 class="unseen">Goroutines</h1>
@@ -33,18 +36,24 @@ export function Goroutines(): JSX.Element {
               )}
               <LabelFilters source={source} />
               <RangeChoice {...source} />
-              {!loaded.data?.empty && <DownloadButton subject={{ head: source, sampleType: '' }} />}
+              <LevelSwitch />
+              {loaded.data && !loaded.data.empty && (
+                <DownloadButton
+                  subject={{ head: source, sampleType: '', level, asOf: loaded.data.asOf }}
+                  shown={{ goroutines: state || search ? { state, search } : undefined }}
+                />
+              )}
             </div>
-            <Timeline source={source} sampleType="" builds={selection.builds} height={96} />
+            <Timeline source={source} sampleType="" deploys={selection.deploys} height={96} />
             <When loaded={loaded}>
-              {({ groups, empty }) =>
+              {({ groups, empty, ...facts }) =>
                 empty ? (
                   <NothingInRange empty={empty} />
                 ) : (
                   <>
                     <GoroutineGroups groups={groups} build={selection.build()} />
                     <p class="muted">
-                      Counts are means over the range, added up over instances. For waits and creators, drop a{' '}
+                      These are the goroutines{describeFleet(facts)}. For waits and creators, drop a{' '}
                       <code>debug=2</code> dump on this page.
                     </p>
                   </>

@@ -1,20 +1,20 @@
 import type { JSX } from 'preact';
 import type { Reply } from '../../src/api/routes.js';
+import { buildName } from '../../src/profile/build.js';
 import { fileAndLine } from '../../src/reports/drawing/names.js';
 import { SECOND } from '../../src/text/duration.js';
 import type { Changes } from '../data/address.js';
 import { linkTo, useQuery } from '../data/address.js';
 import { ask } from '../data/api.js';
 import type { App } from '../data/builds.js';
-import { buildFilters, buildName, deployLink } from '../data/builds.js';
-import { sentence, showRate } from '../data/format.js';
-import { unbrokenRuns } from '../data/gaps.js';
+import { buildFilters, deployLink } from '../data/builds.js';
+import { sentence, showAge, showRate } from '../data/format.js';
 import { firstFrom, USUAL_FROM } from '../data/sources.js';
 import { useLoad } from '../data/use-load.js';
 import { GettingStarted } from '../parts/getting-started.js';
 import { RangeChoice } from '../parts/range.js';
 import { Age, Headings, NothingInRange, Problem, When } from '../parts/states.js';
-import { heightOf, stepsFor } from '../parts/timeline.js';
+import { heightOf } from '../parts/timeline.js';
 import { evidenceLink } from '../report/finding.js';
 
 type TimelineReply = Reply<'GET /api/v1/timeline'>;
@@ -22,6 +22,8 @@ type Points = TimelineReply['lines'][number]['points'];
 type Status = Reply<'GET /api/v1/status'>['apps'][number];
 
 const VERSIONS_SHOWN = 3;
+/** A build is still running if its last profile is this close to the app's. */
+const RUNNING_MILLIS = 150 * SECOND;
 const [WIDTH, HEIGHT] = [180, 28];
 const REFRESH_MILLIS = 5 * SECOND;
 const HEADINGS = [
@@ -34,6 +36,14 @@ const HEADINGS = [
   'Kinds',
   '>Last seen',
 ];
+
+/** A step without a point is a gap. */
+function unbrokenRuns(points: Points, stepMillis: number): Points[] {
+  const starts = points.flatMap(({ time }, at) =>
+    at === 0 || time - points[at - 1].time > stepMillis ? at : [],
+  );
+  return starts.map((start, run) => points.slice(start, starts[run + 1]));
+}
 
 function Sparkline({
   points,
@@ -58,26 +68,50 @@ function Sparkline({
   );
 }
 
-function StateBadge({ status: { state, findingCount } }: { status: Status }): JSX.Element {
-  if (state !== 'ok')
-    return <span class="badge bad">{state === 'near-limit' ? 'near its limit' : state}</span>;
-  return findingCount > 0 ? <span class="badge bad">has findings</span> : <span class="badge good">ok</span>;
+const STATE_NAMES: Partial<Record<Status['state'], string>> = {
+  'near-limit': 'near its limit',
+  restarting: 'counters fall',
+};
+
+function StateBadge({
+  status: { state, since, findingCount, isUnchecked },
+}: {
+  status: Status;
+}): JSX.Element {
+  if (state === 'ok' && findingCount > 0) return <span class="badge bad">has findings</span>;
+  if (state === 'ok' && isUnchecked) return <span class="badge">not yet checked</span>;
+  const tone = state === 'ok' ? 'good' : state === 'paused' ? '' : 'bad';
+  return (
+    <>
+      <span class={`badge ${tone}`}>{STATE_NAMES[state] ?? state}</span>{' '}
+      {since && <small class="muted">for {showAge(since).replace(' ago', '')}</small>}
+    </>
+  );
 }
 
-function Trouble({ status: { app, state, detail, worst, findingCount } }: { status: Status }): JSX.Element {
+function Trouble({
+  status: { app, state, detail, worst, findingCount, checkedAt },
+}: {
+  status: Status;
+}): JSX.Element {
   const findings = linkTo('findings', { app });
   return (
     <>
       {detail && detail !== worst?.summary && (
         <p>
           {sentence(detail.replace(/\.?$/, '.'))}{' '}
-          {state === 'down' && <a href={linkTo('targets')}>See its targets</a>}
+          {['down', 'restarting', 'failing', 'unwatched', 'paused'].includes(state) && (
+            <a href={linkTo('targets')}>See its targets</a>
+          )}
         </p>
       )}
       {worst && (
         <p>
           <a href={evidenceLink(worst) ?? findings}>{worst.summary}</a>{' '}
           {worst.place && <small>{fileAndLine(worst.place)}</small>}{' '}
+          <small class="muted">
+            {worst.since ? `began ${showAge(worst.since.time)}` : checkedAt && `seen ${showAge(checkedAt)}`}
+          </small>{' '}
           <a href={findings}>{findingCount > 1 ? `All ${findingCount} findings` : 'What to do'}</a>
         </p>
       )}
@@ -95,10 +129,13 @@ interface ServiceProps {
 }
 
 function Service({ app, status, stored, timelines, kept }: ServiceProps): JSX.Element {
-  const { versions = [], kinds = [], instanceCount } = stored ?? {};
+  const { versions = [], deploys = [], kinds = [], lastSeen = 0 } = stored ?? {};
+  const running = versions.filter((build) => lastSeen - build.lastSeen < RUNNING_MILLIS);
   const timeline = timelines.find(({ lines }) => lines.some(({ labels }) => labels.app === app));
   const points = timeline?.lines.find(({ labels }) => labels.app === app)?.points;
-  const latest = points?.at(-1)?.perSecond;
+  // A range that ends now has a last step that may be only a moment old.
+  const present = points?.findLast(({ time }) => timeline && time + 2 * timeline.stepMillis >= timeline.to);
+  const latest = present?.perSecond;
   return (
     <tbody>
       <tr>
@@ -112,9 +149,11 @@ function Service({ app, status, stored, timelines, kept }: ServiceProps): JSX.El
         <td class="number">
           {timeline?.measure && latest !== undefined && showRate(latest, timeline.measure)}
         </td>
-        <td class="number instances">{instanceCount || null}</td>
+        <td class="number instances">
+          {Math.round(present?.instances ?? (points ? 0 : (stored?.instanceCount ?? 0))) || null}
+        </td>
         <td>
-          {versions.slice(0, VERSIONS_SHOWN).map((build) => (
+          {running.slice(0, VERSIONS_SHOWN).map((build) => (
             <a
               key={buildFilters(build).join()}
               class="badge"
@@ -124,7 +163,9 @@ function Service({ app, status, stored, timelines, kept }: ServiceProps): JSX.El
               {buildName(build)}
             </a>
           ))}
-          {versions.length > 1 && <a href={deployLink(app, versions[1], versions[0])}>Compare deploy</a>}
+          {deploys[0] && (
+            <a href={deployLink(app, deploys[0])}>Compare {deploys[0].isRollback ? 'rollback' : 'deploy'}</a>
+          )}
         </td>
         <td class="links">
           {kinds.map((kind) => (
@@ -163,11 +204,7 @@ export function Services(): JSX.Element {
           : { ...kept, from: firstFrom(Math.min(...apps.map(({ firstSeen }) => firstSeen))) };
       const timelines = await Promise.all(
         (['cpu', 'wall'] as const).map((kind) =>
-          ask(
-            'GET /api/v1/timeline',
-            { ...range, ...stepsFor(range), kind, groupBy: ['app'], limit: 1000 },
-            signal,
-          ),
+          ask('GET /api/v1/timeline', { ...range, kind, groupBy: ['app'], limit: 1000 }, signal),
         ),
       );
       return { apps, empty, timelines, from: range.from };

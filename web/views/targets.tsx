@@ -24,8 +24,9 @@ const FREQUENCIES = ['15s', '30s', '1m', '5m', '15m', '1h'];
 const KIND_SETS = ['cpu', 'heap,goroutine', 'cpu,heap,goroutine', 'cpu,heap,goroutine,block,mutex'];
 const USUAL = "The scraper's";
 
-function stateOf({ isSilent, isPaused, health }: ShownTarget): [text: string, tone: string] {
+function stateOf({ isSilent, isPaused, health, warning }: ShownTarget): [text: string, tone: string] {
   if (isSilent) return ['no word', 'bad'];
+  if (warning && health === 'up' && !isPaused) return ['counters fall', 'bad'];
   return isPaused
     ? ['paused', '']
     : [health, { up: 'good', pending: '', partial: 'bad', down: 'bad' }[health]];
@@ -107,7 +108,7 @@ function AppTargets({
           headings={['Health', 'Instance', 'Last scrape', 'Memory', 'Last error', 'Scraper', '']}
         >
           {worstFirst.slice(0, TARGETS_SHOWN).map((target) => {
-            const { instance, url, lastScrape, lastError, memory, scraper, isSilent } = target;
+            const { instance, url, lastScrape, lastError, warning, memory, scraper, isSilent } = target;
             const [state, tone] = stateOf(target);
             return (
               <tr key={scraper + url + instance}>
@@ -128,7 +129,9 @@ function AppTargets({
                   {memory &&
                     `${memory.used === undefined ? '?' : formatBytes(memory.used)} of ${formatBytes(memory.limit)}`}
                 </td>
-                <td>{isSilent ? 'Its scraper has stopped checking in.' : sentence(lastError ?? '')}</td>
+                <td>
+                  {isSilent ? 'Its scraper has stopped checking in.' : sentence(lastError ?? warning ?? '')}
+                </td>
                 <td class="muted">{scraper}</td>
                 <td class="number">
                   <button type="button" aria-label={`Capture ${instance}`} onClick={() => capture(instance)}>

@@ -19,13 +19,16 @@ import type { Profile } from '../../src/profile/model.js';
 import { decompress } from '../../src/profile/pprof/decompress.js';
 import { isHeapDump, isProgram, isTrace } from '../../src/profile/pprof/not-pprof.js';
 import type { Chart } from '../../src/reports/drawing/chart-svg.js';
+import { onSameBasis } from '../../src/reports/same-service.js';
 import { subtractBase } from '../../src/reports/subtract.js';
+import type { Basis } from '../../src/reports/text/fleet.js';
 import { measureOf } from '../../src/server/api/measures.js';
 import type { ReportRequest } from '../../src/server/api/report-answers.js';
 import { answerReport, toFilteredPprof } from '../../src/server/api/report-answers.js';
 import { InputError } from '../../src/text/errors.js';
 import { expandHead, readDump } from './heap-files.js';
 import { serve } from './serve.js';
+import { focusOf, onlyShown, type Shown } from './shown.js';
 import { type OpenTrace, openTrace, type TraceView } from './trace.js';
 
 /** What a file turned out to hold. A log may have several of these. */
@@ -52,7 +55,7 @@ function sideOf(name: string): { merge: MergedSlice; slice: KindSlice } {
   const { profile, kind } = files.get(name) ?? {};
   if (!profile || !kind) throw new InputError(`${name} holds no profile`);
   return {
-    merge: { profile, profileCount: 1, seconds: Number(profile.header.durationNanos) / 1e9 },
+    merge: { profile, profileCount: 1, instances: 1, seconds: Number(profile.header.durationNanos) / 1e9 },
     slice: { selector: [], kind, from: 0, to: 0 },
   };
 }
@@ -95,20 +98,26 @@ const methods = {
     const sides = names.map(sideOf);
     return answerReport({
       merges: sides.map(({ merge }) => merge),
-      input: { request, slices: sides.map(({ slice }) => slice) },
+      input: { request, slices: sides.map(({ slice }) => slice), now: 0 },
     }).json;
   },
   pprof({
     names,
-    focus,
     sampleType,
+    shown,
+    basis,
   }: {
     names: readonly string[];
-    focus?: string;
     sampleType?: string;
+    shown: Shown;
+    basis: Basis;
   }): Uint8Array {
-    const [head, base] = names.map((name) => sideOf(name).merge.profile);
-    return toFilteredPprof(base ? subtractBase(head, base, { asDiff: true }) : head, { focus, sampleType });
+    const [head, base] = names.map(sideOf);
+    const options = { asDiff: true, normalize: basis === 'total' };
+    const whole = base
+      ? subtractBase(...onSameBasis(head.merge.profile, base.merge.profile, head.slice.kind, basis), options)
+      : head.merge.profile;
+    return toFilteredPprof(onlyShown(whole, shown), { focus: focusOf(shown), sampleType });
   },
   goroutines: (name: string): GoroutineReport =>
     groupGoroutines(readGoroutineSource(files.get(name)?.content ?? new Uint8Array())),

@@ -1,4 +1,6 @@
 // Whether one set of profiles costs more than another. docs/reference/gate.md has the method.
+
+import type { Build } from '../../profile/build.js';
 import { plural } from '../../text/plural.js';
 import { formatShare } from '../../text/share.js';
 import { chanceOf, type Difference, intervalOf, largest, mean, sum } from '../statistics.js';
@@ -7,11 +9,11 @@ import { type Candidate, isDoubtful, isSuspected, runsToSettle, upperBound } fro
 import { withoutTypeArguments } from './identity.js';
 import { Noise, type Series } from './noise.js';
 import { type Basis, bySide, type Observations, type Sides } from './observations.js';
-import { type Build, type Change, type GateResult, type Regression, WHOLE_PROGRAM } from './result.js';
+import { type Change, type GateResult, type Regression, WHOLE_PROGRAM } from './result.js';
 import { findRuns, type Runs } from './runs.js';
 import { Suspects } from './suspects.js';
 
-export type { Build, Change, GateResult, Regression };
+export type { Change, GateResult, Regression };
 
 /** The chances of a false alarm from the total, and from all the functions together. */
 const ALPHA = { total: 0.0025, functions: 0.005 };

@@ -1,11 +1,7 @@
+import type { Build } from '../../profile/build.js';
 import type { Place } from '../stacks.js';
 import type { NoiseSource } from './noise.js';
 import type { Basis, Sides } from './observations.js';
-
-export interface Build {
-  readonly version?: string;
-  readonly commit?: string;
-}
 
 export interface Change {
   /** Mean costs, in the result's unit for each second or request, or as a share. */

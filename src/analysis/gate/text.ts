@@ -43,14 +43,16 @@ export function gateTable(result: GateResult): string[][] {
 
 /** Which builds were compared. */
 export function gateBuilds({ base, head, sampleType }: GateResult): string[] {
-  return Object.entries({ Base: base, Head: head }).map(([side, { profiles, runs, version, commit }]) =>
-    [
-      `${side}: ${plural(profiles, `${sampleType} profile`)}${runs ? ` from ${plural(runs, 'run')}` : ''}`,
-      version && `version ${version}`,
-      commit && `commit ${commit}`,
-    ]
-      .filter(Boolean)
-      .join(', '),
+  return Object.entries({ Base: base, Head: head }).map(
+    ([side, { profiles, runs, version, commit, buildId }]) =>
+      [
+        `${side}: ${plural(profiles, `${sampleType} profile`)}${runs ? ` from ${plural(runs, 'run')}` : ''}`,
+        version && `version ${version}`,
+        commit && `commit ${commit}`,
+        buildId && `build ${buildId}`,
+      ]
+        .filter(Boolean)
+        .join(', '),
   );
 }
 

@@ -1,4 +1,6 @@
 // A diagnosis in words, and as a document for a ticket.
+
+import { buildName } from '../../profile/build.js';
 import { markupText, printable } from '../../text/printable.js';
 import { formatTime } from '../../text/time.js';
 import type { Evidence, Finding } from '../finding.js';
@@ -13,11 +15,13 @@ export function headline(subject: string, { findings, more }: Diagnosis): string
   return `${subject}: ${findings.length === 1 ? '1 cause' : `${findings.length} causes, the worst first`}.`;
 }
 
-/** The sentence, with since when and with which deploy. */
-export function summaryOf({ summary, since }: Finding): string {
-  if (!since) return summary;
-  const build = since.deploy && (since.deploy.version ?? since.deploy.commit);
-  return `${summary} Since ${formatTime(since.time)}${build ? `, with the deploy of ${build}` : ''}.`;
+/** The sentence, with since when, with which deploy, and until when. */
+export function summaryOf({ summary, since, endedAt }: Finding): string {
+  const build = since?.deploy && (since.deploy.version ?? since.deploy.commit ?? buildName(since.deploy));
+  const start = since
+    ? ` Since ${formatTime(since.time)}${build ? `, with the deploy of ${build}` : ''}.`
+    : '';
+  return `${summary}${start}${endedAt ? ` It ended at ${formatTime(endedAt)}.` : ''}`;
 }
 
 export const describeSeen = ({ seen }: Diagnosis): string => `Looked at: ${seen.join(', ') || 'nothing'}.`;

@@ -54,7 +54,7 @@ async function* storedProfiles(selector: string, flags: SourceFlags): AsyncGener
       name: selector,
       process: selector,
       time: 0,
-      profile: await loadSources([selector], { ...flags, from, type: kind }),
+      profile: await loadSources([selector], { ...flags, from, type: kind, level: 'latest' }),
     };
   }
 }

@@ -5,7 +5,7 @@ import { quantityWriter } from '../../reports/quantity.js';
 import { describeView } from '../../reports/view.js';
 import { InputError } from '../../text/errors.js';
 import { addExamples } from '../options/parsed.js';
-import { addReportOptions, loadPair, loadView, type ReportFlags } from '../options/report.js';
+import { addReportOptions, basisOf, loadPair, loadView, type ReportFlags } from '../options/report.js';
 import { jsonOption, jsonText, outputOption } from '../output/report.js';
 import { writeOutput } from '../output/terminal.js';
 
@@ -35,8 +35,10 @@ async function draw(sources: string[], flags: ReportFlags & { readonly output: s
   const flame = buildFlame(view, { base, minShare: flags.json ? 0 : MIN_DRAWN_SHARE });
   if (flags.json) return writeOutput(flags.output, jsonText({ ...describeView(view), flame }));
   const show = quantityWriter(view.sampleType.unit, flags.unit);
+  const basis =
+    flags.diffBase && basisOf(sources, flags.diffBase, flags) ? `${view.profile.header.comments[0]}. ` : '';
   const comparison = flame.baseTotal
-    ? `, from ${show(flame.baseTotal[0])}. Orange grew and blue shrank.`
+    ? `, from ${show(flame.baseTotal[0])}. ${basis}Orange grew and blue shrank.`
     : '';
   await writeOutput(
     flags.output,

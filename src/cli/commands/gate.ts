@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import { Option } from 'commander';
-import type { Build } from '../../analysis/gate/gate.js';
 import { runGate } from '../../analysis/gate/gate.js';
 import type { Basis, Side, Sides } from '../../analysis/gate/observations.js';
 import { bySide, Observations } from '../../analysis/gate/observations.js';
@@ -19,6 +18,7 @@ import {
   sliceOfProfile,
 } from '../../history/observations.js';
 import { formatSelector, parseSelector } from '../../history/selector.js';
+import { BUILD_LABELS, type Build } from '../../profile/build.js';
 import { commitIn } from '../../profile/commit.js';
 import type { Kind } from '../../profile/kinds.js';
 import type { Profile } from '../../profile/model.js';
@@ -100,7 +100,7 @@ async function mergeOf(
   { selector, from, to }: Pick<Slice, 'selector' | 'from' | 'to'>,
   flags: GateFlags,
 ): Promise<Profile> {
-  const query = { selector: formatSelector(selector), kind: kindOf(flags), from, to };
+  const query = { selector: formatSelector(selector), kind: kindOf(flags), from, to, level: 'sum' } as const;
   return decodeDownload(await callForBytes(connection, 'GET /api/v1/merge', query));
 }
 
@@ -141,7 +141,7 @@ async function observePast(
   const slice = sliceOfPast(base);
   // What narrows the base, such as a region or an endpoint, narrows its past too.
   const narrowing = parseSelector(flags.base.findLast(isSelector) as string).filter(
-    ({ name }) => !['app', 'version', 'commit'].includes(name) && !processOf({ [name]: '' }),
+    ({ name }) => !['app', ...BUILD_LABELS].includes(name) && !processOf({ [name]: '' }),
   );
   await withConnection(flags, async (connection) => {
     const { profiles } = await callForJson(connection, 'GET /api/v1/profiles', {

@@ -2,6 +2,7 @@ import { Argument, type Command } from 'commander';
 import { callForBytes, callForJson } from '../../client/calls.js';
 import type { Connection } from '../../client/connection.js';
 import { exactSelector, formatSelector } from '../../history/selector.js';
+import { buildName } from '../../profile/build.js';
 import { unwrap } from '../../profile/pprof/decompress.js';
 import { isTrace } from '../../profile/pprof/not-pprof.js';
 import { formatBytes } from '../../text/bytes.js';
@@ -73,16 +74,16 @@ async function list(
   const query = { selector, kind, from, to, limit };
   if (what === 'targets') {
     const reply = await callForJson(connection, 'GET /api/v1/targets', {});
-    const rows = reply.scrapers.flatMap(({ name, targets }) =>
+    const rows = reply.scrapers.flatMap(({ name, targets, isSilent }) =>
       targets
         .filter(({ app }) => !selector || app === selector)
         .map((one) => [
           one.app,
           one.instance,
-          one.isPaused ? 'paused' : one.health,
+          isSilent ? 'unwatched' : one.isPaused ? 'paused' : one.health,
           one.lastScrape ? formatTime(one.lastScrape) : '',
           name,
-          one.lastError ?? '',
+          one.lastError ?? one.warning ?? '',
         ]),
     );
     return { reply, heading: ['APP', 'INSTANCE', 'HEALTH', 'LAST SCRAPE', 'SCRAPER', 'ERROR'], rows };
@@ -92,21 +93,22 @@ async function list(
     const reply = await callForJson(connection, 'GET /api/v1/findings', { app: selector });
     return {
       reply,
-      heading: ['TIME', 'FINDING'],
-      rows: reply.findings.map(({ time, summary }) => [formatTime(time), summary]),
+      heading: ['TIME', 'ENDED', 'FINDING'],
+      rows: reply.findings.map(({ time, endedAt, summary }) => [
+        formatTime(time),
+        endedAt ? formatTime(endedAt) : '',
+        summary,
+      ]),
     };
   }
   if (what === 'apps') {
     const reply = await callForJson(connection, 'GET /api/v1/apps', query);
     const rows = reply.apps.map(
-      ({ name, kinds, instanceCount, versions: [build], profileCount, lastSeen }) => [
-        name,
-        kinds.join(','),
-        instanceCount,
-        build?.version ?? build?.commit ?? '',
-        profileCount,
-        formatTime(lastSeen),
-      ],
+      ({ name, kinds, instanceCount, versions, deploys, profileCount, lastSeen }) => {
+        const build = deploys[0]?.head ?? versions[0] ?? {};
+        const version = build.version ?? build.commit ?? buildName(build);
+        return [name, kinds.join(','), instanceCount, version, profileCount, formatTime(lastSeen)];
+      },
     );
     return { reply, heading: ['NAME', 'KINDS', 'INSTANCES', 'VERSION', 'PROFILES', 'LAST SEEN'], rows };
   }

@@ -15,6 +15,7 @@ import { printable, redactUrl } from '../../text/printable.js';
 import { compileRegex } from '../../text/regex.js';
 import { labelOption } from '../options/label.js';
 import { addExamples, countOption, durationOption, parsedOption } from '../options/parsed.js';
+import { levelOption } from '../options/query.js';
 import { failOn, failOption } from '../output/findings.js';
 import { jsonOption, printJson, printLines } from '../output/report.js';
 import { printWarning } from '../output/terminal.js';
@@ -73,7 +74,7 @@ export function define(command: Command): void {
     .addOption(countOption('--min-count <count>', 'only groups of at least this many'))
     .option('--stalls', 'only the likely stalls')
     .optionsGroup('Options:');
-  addSourceOptions(command).action(goroutines);
+  addSourceOptions(command).addOption(levelOption('latest')).action(goroutines);
   addExamples(
     command,
     'hotedge goroutines localhost:6060 --stalls',
@@ -92,7 +93,9 @@ function dumpUrl(source: string): string {
 
 async function load(source: string, flags: GoroutinesFlags): Promise<GoroutineSource> {
   if (isSelector(source) || statSync(source, { throwIfNoEntry: false })?.isDirectory()) {
-    return goroutinesOfProfile(await loadSources([source], { ...flags, type: flags.type ?? 'goroutine' }));
+    return goroutinesOfProfile(
+      await loadSources([source], { ...flags, raw: false, type: flags.type ?? 'goroutine' }),
+    );
   }
   const bytes = await readSourceBytes(isTargetUrl(source) ? dumpUrl(source) : source, flags);
   try {

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { formatBytes } from '../../text/bytes.js';
 import { addConnectionOptions, CONNECTION_VARIABLES, type ConnectionFlags } from '../options/connection.js';
 import { addExamples } from '../options/parsed.js';
-import { addQueryOptions, type QueryFlags } from '../options/query.js';
+import { addQueryOptions, levelOption, type QueryFlags } from '../options/query.js';
 import { readVariables } from '../options/variables.js';
 import { printNote, writeOutput } from '../output/terminal.js';
 import { decodeDownload } from '../sources/decode-download.js';
@@ -12,7 +12,8 @@ export function define(command: Command): void {
   command
     .argument('<selector>', `which profiles, like 'shop{env="prod"}'`)
     .requiredOption('-o, --output <file>', 'where to write the gzipped pprof; - for standard output');
-  readVariables(addConnectionOptions(addQueryOptions(command)), CONNECTION_VARIABLES).action(query);
+  addQueryOptions(command).addOption(levelOption('mean'));
+  readVariables(addConnectionOptions(command), CONNECTION_VARIABLES).action(query);
   addExamples(
     command,
     `hotedge query 'shop{env="prod"}' --from -6h -o cpu.pprof`,

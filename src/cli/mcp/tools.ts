@@ -24,7 +24,7 @@ export const FLAGS: Readonly<Record<string, string>> = {
   baseFrom: 'base-from',
   baseTo: 'base-to',
   ...Object.fromEntries(
-    ['from', 'to', 'focus', 'ignore', 'hide', 'tagfocus', 'name', 'why', 'threshold'].map((name) => [
+    ['from', 'to', 'level', 'focus', 'ignore', 'hide', 'tagfocus', 'name', 'why', 'threshold'].map((name) => [
       name,
       name,
     ]),
@@ -108,9 +108,10 @@ const file = path('a local file, in place of a selector').optional();
 const limit = limitParameter(20, 200, 'rows');
 
 const search = apps.parameters.omit({ prefix: true, limit: true }).shape;
-const { selector, kind, from, to, sampleType, focus, ignore, hide, tagfocus, order, granularity } =
+const { selector, kind, from, to, sampleType, level, focus, ignore, hide, tagfocus, order, granularity } =
   top.parameters.shape;
-const filtered = { selector, kind, from, to, sampleType, focus, ignore, tagfocus };
+const observed = { selector, kind, from, to, sampleType, focus, ignore, tagfocus };
+const filtered = { ...observed, level };
 const { baseSelector, baseFrom, baseTo } = diff.parameters.shape;
 const base = {
   baseSelector,
@@ -120,6 +121,13 @@ const base = {
   baseTo,
 };
 const ranking = { hide, order, granularity, limit };
+
+const SCALE_FLAGS = {
+  instance: '--per=instance',
+  seconds: '--per=fleet',
+  total: '--normalize',
+  none: '--raw',
+};
 
 const rankingFlags = (given: z.output<z.ZodObject<typeof ranking>>): (string | false)[] => [
   `--node-count=${given.limit}`,
@@ -156,17 +164,13 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
       ...filtered,
       ...base,
       ...ranking,
-      scale: diff.parameters.shape.scale
-        .unwrap()
-        .exclude(['seconds'])
-        .default('none')
-        .describe("With `total`, first scale to the base's total, to compare shares."),
+      scale: diff.parameters.shape.scale,
     },
     (given) =>
       commandLine(
         'diff',
         given,
-        [...rankingFlags(given), given.scale === 'total' && '--normalize'],
+        [...rankingFlags(given), SCALE_FLAGS[given.scale]],
         sidesOf({ ...given, files: listOf(given.file), baseFiles: listOf(given.baseFile) }).flat(),
       ),
   ),
@@ -195,7 +199,13 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
   ),
   goroutines: tool(
     'Goroutines by stack and state, with likely stalls. A file may be a profile, a dump, or a log with a panic in it.',
-    { file, ...goroutines.parameters.shape, focus, ignore, limit: limitParameter(10, 200, 'groups') },
+    {
+      file,
+      ...goroutines.parameters.omit({ asOf: true }).shape,
+      focus,
+      ignore,
+      limit: limitParameter(10, 200, 'groups'),
+    },
     (given) =>
       commandLine(
         'goroutines',
@@ -209,7 +219,7 @@ export const TOOLS: Readonly<Record<string, Tool>> = {
     {
       files,
       baseFiles: paths("The base's files or folders."),
-      ...filtered,
+      ...observed,
       ...base,
       threshold: z
         .string()

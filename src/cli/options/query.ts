@@ -1,5 +1,6 @@
-import type { Command, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { KINDS, type Kind } from '../../profile/kinds.js';
+import { LEVELS, type Level } from '../../reports/text/fleet.js';
 import { InputError } from '../../text/errors.js';
 import { parseTime } from '../../text/time.js';
 import { parsedOption } from './parsed.js';
@@ -8,6 +9,9 @@ export interface QueryFlags {
   readonly type?: Kind;
   readonly from?: string;
   readonly to?: string;
+  readonly level?: Level;
+  /** Only the commands that show figures have this flag. The others take plain sums, and the mean of a level. */
+  readonly raw?: boolean;
 }
 
 export function kindOption(help: string): Option {
@@ -26,6 +30,17 @@ export function timeOption(flags: string, help: string): Option {
     return text;
   });
 }
+
+export const levelOption = (usual: Level): Option =>
+  new Option('--level <which>', "which of a selector's snapshots of memory in use or goroutines")
+    .choices(LEVELS)
+    .default(usual);
+
+/** The flags of the commands that show a fleet's figures. */
+export const addFleetOptions = (command: Command): Command =>
+  command
+    .addOption(levelOption('latest'))
+    .option('--raw', "the plain sum of a selector's profiles, and not what its fleet spent", false);
 
 /** The flags that go with a selector whose profiles are added up. */
 export function addQueryOptions(command: Command): Command {

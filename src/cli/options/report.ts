@@ -5,13 +5,14 @@ import { removeUninteresting } from '../../profile/transform/prune.js';
 import { findUnit, UNITS } from '../../profile/units.js';
 import { NO_TRIMMING, type Trimming, USUAL_TRIMMING } from '../../reports/graph.js';
 import type { ViewPair } from '../../reports/subtract.js';
+import type { Basis } from '../../reports/text/fleet.js';
 import { applyFilters, type Filters, makeView, type View } from '../../reports/view.js';
 import { InputError } from '../../text/errors.js';
 import { parseShare } from '../../text/share.js';
 import { printWarning } from '../output/terminal.js';
-import { addSourceOptions, loadBase, loadSources, type SourceFlags } from '../sources/sources.js';
+import { addSourceOptions, isSelector, loadBase, loadSources, type SourceFlags } from '../sources/sources.js';
 import { countOption, parsedOption } from './parsed.js';
-import { timeOption } from './query.js';
+import { addFleetOptions, timeOption } from './query.js';
 
 const HEAP_TYPES = ['inuse_space', 'inuse_objects', 'alloc_space', 'alloc_objects'];
 const GRANULARITIES: Record<Granularity, string> = {
@@ -33,6 +34,7 @@ export interface ReportFlags extends SourceFlags, Filters {
   readonly base?: string[];
   readonly diffBase?: string[];
   readonly normalize?: boolean;
+  readonly per?: 'instance' | 'fleet';
   readonly json?: boolean;
 }
 
@@ -79,6 +81,11 @@ export function addViewOptions(command: Command): Command {
   command
     .option('--no-inlines', 'count inlined code as the function that it is in')
     .option('--normalize', "scale to the base's total before comparing")
+    .addOption(
+      new Option('--per <what>', 'compare two selectors for one instance of each, or for their whole fleets')
+        .choices(['instance', 'fleet'])
+        .default('instance'),
+    )
     .optionsGroup("Filters, in Go's regular expressions:")
     .option('--focus <regex>', 'only the samples with a matching function or file')
     .option('--ignore <regex>', 'not the samples with one')
@@ -92,7 +99,7 @@ export function addViewOptions(command: Command): Command {
     .option('--drop <regex>', 'cut stacks at matching functions')
     .option('--keep <regex>', 'exceptions to --drop')
     .optionsGroup('Sources:');
-  return addBaseRangeOptions(addSourceOptions(command)).optionsGroup('Options:');
+  return addFleetOptions(addBaseRangeOptions(addSourceOptions(command))).optionsGroup('Options:');
 }
 
 /** The sources and flags of a report on one profile. */
@@ -169,15 +176,31 @@ function checked(view: View, { unit }: ReportFlags): View {
   return view;
 }
 
+/** Two selectors are compared for the same amount of service. Anything else is compared as it is, as in pprof. */
+export function basisOf(
+  sources: readonly string[],
+  bases: readonly string[],
+  flags: ReportFlags,
+): Basis | undefined {
+  const areSelectors = [sources, bases].every((side) => side.length === 1 && isSelector(side[0]));
+  if (!areSelectors) return undefined;
+  if (flags.normalize || flags.raw) return flags.normalize ? 'total' : 'none';
+  return flags.per === 'fleet' ? 'seconds' : 'instance';
+}
+
 /** Both are read at once, so that two live captures cover the same time. */
-function loadWithBase(
+async function loadWithBase(
   sources: readonly string[],
   bases: readonly string[],
   flags: ReportFlags,
 ): Promise<[Profile, Profile]> {
   if (sources.includes('-') && bases.includes('-'))
     throw new InputError('standard input can be read only once; name - once');
-  return Promise.all([loadSources(sources, flags), loadBase(bases, flags)]);
+  const [head, base] = await Promise.all([loadSources(sources, flags), loadBase(bases, flags)]);
+  const basis = basisOf(sources, bases, flags);
+  if (!basis) return [head, base];
+  const { onSameBasis } = await import('../../reports/same-service.js');
+  return onSameBasis(head, base, flags.type ?? 'cpu', basis);
 }
 
 /** The sources as one profile, less any base. */

@@ -5,7 +5,7 @@ import { encodeProfile } from '../../profile/pprof/encode.js';
 import { findColumn } from '../../reports/view.js';
 import { redactUrl } from '../../text/printable.js';
 import type { ReportFlags } from '../options/report.js';
-import { loadFiltered } from '../options/report.js';
+import { basisOf, loadFiltered } from '../options/report.js';
 import { isSelector } from './sources.js';
 import { STDIN } from './stdin.js';
 
@@ -49,7 +49,7 @@ export async function pageFiles(
     start: {
       type: header.sampleTypes[findColumn(header, sampleIndex)].type,
       part: 'profile',
-      scale: diffBase && (normalize ? 'total' : 'none'),
+      scale: diffBase && (basisOf(sources, diffBase, flags) ?? (normalize ? 'total' : 'none')),
     },
   };
 }

@@ -11,7 +11,7 @@ export function fetchMerge(
   flags: QueryFlags & ConnectionFlags & { readonly sampleIndex?: string },
   signal?: AbortSignal,
 ): Promise<Uint8Array> {
-  const { type: kind, from, to, sampleIndex: sampleType } = flags;
+  const { type: kind, from, to, sampleIndex: sampleType, level, raw } = flags;
   if (kind === 'trace') {
     throw new InputError(
       'execution traces cannot be added up; read the newest with `hotedge trace`, or add up their waits with --type sched, sync, net or syscall',
@@ -19,7 +19,12 @@ export function fetchMerge(
   }
   parseSelector(selector);
   return withConnection(flags, (connection) =>
-    callForBytes(connection, 'GET /api/v1/merge', { selector, kind, from, to, sampleType }, { signal }),
+    callForBytes(
+      connection,
+      'GET /api/v1/merge',
+      { selector, kind, from, to, sampleType, level, raw },
+      { signal },
+    ),
   );
 }
 

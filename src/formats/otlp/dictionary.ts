@@ -30,6 +30,9 @@ const TYPES = new Map(
   }),
 );
 
+/** The eBPF profiler puts this before the labels that a program sets, as with `pprof.Do`. */
+const OWN_LABEL_PREFIX = /^process\.context\.label\.(?=.)/;
+
 export class Dictionary {
   constructor(
     private readonly tables: Message<'Dictionary'>,
@@ -75,7 +78,11 @@ export class Dictionary {
       if (key === '' || key.startsWith('pprof.profile.')) return [];
       return (typeof value === 'object' ? value : [value]).map((item) => {
         this.counted(key + unit);
-        return { key, value: typeof item === 'bigint' ? item : String(item), unit };
+        return {
+          key: key.replace(OWN_LABEL_PREFIX, ''),
+          value: typeof item === 'bigint' ? item : String(item),
+          unit,
+        };
       });
     });
   }

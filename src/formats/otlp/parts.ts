@@ -25,6 +25,11 @@ export interface Part {
   readonly splitFrom?: number;
 }
 
+/** Many services' programs have the same name, such as `server`, so these come first. A job comes after what starts it. */
+const WORKLOAD_KEYS = ['deployment', 'statefulset', 'daemonset', 'cronjob', 'job'].map(
+  (kind) => `k8s.${kind}.name`,
+);
+
 /** An SDK that was given no name calls its service `unknown_service:java` or the like. */
 function appOf(...sources: Attributes[]): string {
   const find = (key: string): string[] =>
@@ -33,7 +38,13 @@ function appOf(...sources: Attributes[]): string {
   const paths = find('process.executable.path').map((path) => path.split(/[/\\]/).at(-1));
   const named = services.filter((name) => !name.startsWith(UNKNOWN_SERVICE));
   return (
-    [...named, ...find('process.executable.name'), ...paths, ...services].find(Boolean) ?? UNKNOWN_SERVICE
+    [
+      ...named,
+      ...WORKLOAD_KEYS.flatMap(find),
+      ...find('process.executable.name'),
+      ...paths,
+      ...services,
+    ].find(Boolean) ?? UNKNOWN_SERVICE
   );
 }
 

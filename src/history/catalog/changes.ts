@@ -2,16 +2,29 @@ import { groupBy } from '../../system/group-by.js';
 import { toAppName } from '../../text/app-name.js';
 import { DAY } from '../../text/duration.js';
 import { type BlockRecord, isLog, type ObjectIndex } from '../format/object.js';
-import { type Entry, type SeriesRecord, seriesIdentity, streamOf, unpackEntries } from '../format/records.js';
+import {
+  type Entry,
+  isFall,
+  type SeriesRecord,
+  seriesIdentity,
+  streamOf,
+  unpackEntries,
+} from '../format/records.js';
 import { chunksOf, idBytes, seriesOf, storedTimes } from './lookups.js';
 import type { BlockRow, Catalog, OwedRow, ProfileRow } from './schema.js';
 import type { FoundSeries } from './series.js';
 import { findSeries, noteSeries } from './series.js';
+import { packTimings } from './timings.js';
 
-function blockRows(key: string, seriesId: number, blocks: readonly BlockRecord[]): BlockRow[] {
+function blockRows(
+  key: string,
+  seriesId: number,
+  blocks: readonly BlockRecord[],
+  entries: readonly Entry[][],
+): BlockRow[] {
   const dayOf = (block: BlockRecord): number => Math.floor(block.first / DAY);
   const days = new Map(blocks.filter((block) => !block.entries).map((block) => [dayOf(block), block]));
-  return blocks.map((block) => ({
+  return blocks.map((block, at) => ({
     series_id: seriesId,
     object_key: key,
     is_day: block.entries ? 0 : 1,
@@ -22,6 +35,8 @@ function blockRows(key: string, seriesId: number, blocks: readonly BlockRecord[]
     count: block.count,
     details: JSON.stringify([block.facts, block.parts]),
     entries: block.entries ?? null,
+    timings: (block.entries && packTimings(entries[at])) ?? null,
+    falls: entries[at].filter(isFall).length,
   }));
 }
 
@@ -40,16 +55,17 @@ async function insertObject(
 ): Promise<void> {
   const added = [...groupBy(object.blocks, (block) => block.series)].map(([series, blocks]) => {
     const identity = seriesIdentity(series);
+    const [id, entries] = [found.get(identity)?.id as number, blocks.map(entriesOf)];
     return {
       series,
       identity,
-      id: found.get(identity)?.id as number,
-      blocks,
-      entries: blocks.flatMap(entriesOf),
+      id,
+      rows: blockRows(object.key, id, blocks, entries),
+      entries: entries.flat(),
     };
   });
   await noteSeries(catalog, found, added);
-  for (const rows of chunksOf(added.flatMap(({ id, blocks }) => blockRows(object.key, id, blocks))))
+  for (const rows of chunksOf(added.flatMap(({ rows }) => rows)))
     await catalog.insertInto('blocks').values(rows).execute();
   const [profiles, owed]: [ProfileRow[], OwedRow[]] = [[], []];
   let [firstArrival, lastArrival] = [Number.MAX_SAFE_INTEGER, 0];

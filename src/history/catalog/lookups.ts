@@ -19,7 +19,8 @@ export function seriesOf(row: Pick<SeriesRow, 'identity' | 'sample_keys'>): Seri
 }
 
 const BLOCK_COLUMNS = ['series_id', 'object_key', 'first_time', 'last_time', 'count', 'details'] as const;
-type FoundBlock = Pick<BlockRow, (typeof BLOCK_COLUMNS)[number]> & { entries?: Uint8Array | null };
+export type FoundBlock = Pick<BlockRow, (typeof BLOCK_COLUMNS)[number]> &
+  Partial<Pick<BlockRow, 'entries' | 'timings'>>;
 
 export function selectBlocks(catalog: Catalog): SelectQueryBuilder<Tables, 'blocks', FoundBlock> {
   return catalog.selectFrom('blocks').select(BLOCK_COLUMNS);
@@ -58,6 +59,7 @@ export async function toBlocks(
       facts,
       parts,
       entries: row.entries ?? undefined,
+      timings: row.timings ?? undefined,
     };
   });
 }

@@ -31,6 +31,10 @@ export interface SeriesRow {
   baseline_id: string | null;
   baseline_arrival: number;
   baseline_time: number;
+  /** That profile's `baselines` as JSON, if it has any. */
+  baselines: string | null;
+  /** The longest time that a scraper has said one of its profiles stands for. */
+  longest_due: number;
 }
 
 export interface BlockRow {
@@ -46,6 +50,9 @@ export interface BlockRow {
   /** Its facts and its parts, as JSON. */
   details: string;
   entries: Uint8Array | null;
+  /** These two follow from the entries. The rows that the first two releases made have neither. */
+  timings: Uint8Array | null;
+  falls: number | null;
 }
 
 /** Compaction leaves these alone, since it changes neither a profile's series nor its time. */
@@ -134,6 +141,17 @@ const migrations = (binary: ColumnDataType): Record<string, Migration> => ({
       await createTable(db, 'losses', { key: 'text', details: 'text' });
       await createTable(db, 'owed', { id: 'text', app: 'text', object_key: 'text', arrival: 'bigint' });
       await db.schema.createIndex('objects_by_stream').on('objects').column('stream').execute();
+    },
+  },
+  '003-fleet': {
+    async up({ schema }): Promise<void> {
+      await schema.alterTable('blocks').addColumn('timings', binary).execute();
+      await schema.alterTable('blocks').addColumn('falls', 'bigint').execute();
+      await schema.alterTable('series').addColumn('baselines', 'text').execute();
+      await schema
+        .alterTable('series')
+        .addColumn('longest_due', 'bigint', (column) => column.notNull().defaultTo(0))
+        .execute();
     },
   },
 });

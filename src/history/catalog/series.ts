@@ -31,7 +31,7 @@ export async function findSeries(catalog: Catalog, identities: readonly string[]
 
 const CHANGING = [
   ...['sample_keys', 'first_time', 'last_time', 'last_arrival'],
-  ...['baseline_id', 'baseline_arrival', 'baseline_time'],
+  ...['baseline_id', 'baseline_arrival', 'baseline_time', 'baselines', 'longest_due'],
 ] as const;
 
 function withEntries(old: SeriesRow, { sampleKeys }: SeriesRecord, entries: readonly Entry[]): SeriesRow {
@@ -39,12 +39,15 @@ function withEntries(old: SeriesRow, { sampleKeys }: SeriesRecord, entries: read
     ...old,
     sample_keys: JSON.stringify(joinSampleKeys([...sampleKeys, ...JSON.parse(old.sample_keys)])),
   };
-  for (const { id, time, arrival, cumulative } of entries) {
+  for (const { id, time, arrival, cumulative, baselines, schedule } of entries) {
     row.first_time = Math.min(row.first_time, time);
     row.last_time = Math.max(row.last_time, time);
     row.last_arrival = Math.max(row.last_arrival, arrival);
-    if (cumulative === 'baseline' && (arrival - row.baseline_arrival || time - row.baseline_time) >= 0)
-      Object.assign(row, { baseline_id: id, baseline_arrival: arrival, baseline_time: time });
+    row.longest_due = Math.max(row.longest_due, schedule?.dueMillis ?? 0);
+    if (cumulative !== 'baseline' || (arrival - row.baseline_arrival || time - row.baseline_time) < 0)
+      continue;
+    Object.assign(row, { baseline_id: id, baseline_arrival: arrival, baseline_time: time });
+    row.baselines = baselines ? JSON.stringify(baselines) : null;
   }
   return row;
 }
@@ -63,7 +66,7 @@ export async function noteSeries(
       row ?? {
         ...{ id, identity, app: series.labels.app, kind: series.kind, sample_keys: '[]' },
         ...{ first_time: time, last_time: time, last_arrival: 0 },
-        ...{ baseline_id: null, baseline_arrival: 0, baseline_time: 0 },
+        ...{ baseline_id: null, baseline_arrival: 0, baseline_time: 0, baselines: null, longest_due: 0 },
       };
     rows.set(identity, withEntries(old, series, entries));
   }

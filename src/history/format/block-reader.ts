@@ -37,6 +37,7 @@ export interface ObjectPlace {
 /** A block as the catalog knows it. Blocks of one object share `object`, and those of one series `series`. */
 export interface Block extends BlockRecord {
   readonly object: ObjectPlace;
+  readonly timings?: Uint8Array;
 }
 
 /** Tells a block from every other. */
@@ -104,7 +105,7 @@ export class BlockReader {
   }
 
   /** A block with its parts as they are stored, for another object. */
-  async copy({ object, parts: ranges, ...block }: Block): Promise<BlockRecord<Uint8Array>> {
+  async copy({ object, parts: ranges, timings: _, ...block }: Block): Promise<BlockRecord<Uint8Array>> {
     const parts: Partial<Record<PartName, Uint8Array>> = {};
     for (const name of PART_NAMES) if (ranges[name]) parts[name] = await this.packed(object, ranges[name]);
     return { ...block, parts };

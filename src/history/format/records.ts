@@ -1,7 +1,9 @@
 // What is stored about profiles besides their samples. It is JSON, so 64-bit numbers are decimal text.
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import type { CounterReading } from '../../analysis/same-process.js';
 import type { Kind } from '../../profile/kinds.js';
 import type { Profile, ProfileHeader, ValueType } from '../../profile/model.js';
+import type { Schedule } from '../../profile/schedule.js';
 import type { Labels } from '../../profile/series-labels.js';
 import { checkedInt64 } from '../../profile/tables/int64.js';
 import { stringReader } from '../../profile/tables/strings.js';
@@ -59,6 +61,11 @@ export interface Facts {
   readonly keepFrames?: string;
 }
 
+/** A profile from which a delta can be taken. */
+export interface Baseline extends CounterReading {
+  readonly id: string;
+}
+
 /** One profile. */
 export interface Entry {
   readonly id: string;
@@ -70,9 +77,22 @@ export interface Entry {
   readonly sent?: Pick<Facts, 'timeNanos' | 'durationNanos'>;
   /** Its columns were cumulative, so it is stored twice. The next delta is taken from a `baseline`. */
   readonly cumulative?: 'baseline' | 'late';
+  /** Its counters do not follow from those of the profile before it, so it is of another process. */
+  readonly fell?: true;
+  /** For a while after counters fell: the last profile of each process that may share its series, its own first. */
+  readonly baselines?: readonly Baseline[];
+  readonly schedule?: Schedule;
   /** It is for default.pgo and was not staged. Its log stays until it has been handed to the workers. */
   readonly isOwed?: true;
 }
+
+/** Whether it is a reading of counters that follows no earlier one, and so counts nothing. */
+export const startsCounting = ({ cumulative, facts }: Entry): boolean =>
+  cumulative !== undefined && facts.durationNanos === '0';
+
+/** A series' first reading counts too. Entries of the first two releases have no `fell`, and show it only by that. */
+export const isFall = (entry: Entry): boolean =>
+  entry.fell ?? (entry.cumulative === 'baseline' && startsCounting(entry));
 
 /** Some profiles of one series. */
 export interface Summary {

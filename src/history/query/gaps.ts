@@ -11,7 +11,6 @@ import { blockName } from '../format/block-reader.js';
 import { ObjectGoneError, type PartName, timeOfKey } from '../format/object.js';
 import type { Slice } from '../history.js';
 import { labelsMatcher } from '../selector.js';
-import type { Piece } from './plan.js';
 
 /** A roll-up, then its rows, then the answer; and as many again for objects that compaction takes meanwhile. */
 const MAX_ROUNDS = 6;
@@ -40,13 +39,13 @@ export class Gaps {
     this.findings++;
   }
 
-  /** Leaves out the pieces that are known to be unreadable, and warns of them. */
-  soundPieces(pieces: Piece[]): Piece[] {
-    if (this.unreadable.size === 0) return pieces;
-    const isLost = ({ block }: Piece): boolean => this.unreadable.has(blockName(block));
-    for (const [key, lost] of groupBy(pieces.filter(isLost), ({ block }) => block.object.key))
-      this.warnOfDamage(key, spansOf(lost.map((piece) => ({ ...piece, series: piece.block.series }))));
-    return pieces.filter((piece) => !isLost(piece));
+  /** Leaves out the blocks that are known to be unreadable, and warns of them. */
+  soundBlocks(blocks: Block[]): Block[] {
+    if (this.unreadable.size === 0) return blocks;
+    const isLost = (block: Block): boolean => this.unreadable.has(blockName(block));
+    for (const [key, lost] of groupBy(blocks.filter(isLost), ({ object }) => object.key))
+      this.warnOfDamage(key, spansOf(lost));
+    return blocks.filter((block) => !isLost(block));
   }
 
   warnOfDamage(key: string, spans: readonly Span[]): void {

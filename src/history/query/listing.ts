@@ -27,7 +27,7 @@ function describe({ kind, labels, sampleTypes }: SeriesRecord, { id, time, facts
 }
 
 /** Some of a stored series' profiles. */
-interface Span {
+export interface Span {
   readonly series_id: number;
   readonly count: number;
   readonly first: number;
@@ -35,7 +35,7 @@ interface Span {
 }
 
 /** The database adds up the blocks that lie wholly within the slice, since each recent upload is one. */
-async function findSpans(view: Catalog, ids: readonly number[], slice: Slice): Promise<Span[]> {
+export async function findSpans(view: Catalog, ids: readonly number[], slice: Slice): Promise<Span[]> {
   const { from, to } = slice;
   const { hours, days } = coveringBlocks(view, ids, slice, { useDays: true });
   const spans: Span[] = [];
@@ -131,7 +131,7 @@ export function readProfile(
     const found = /^[0-9a-f]{32}$/.test(id) && (await findProfile(catalog, id));
     if (!found) return undefined;
     const { block, entry, position } = found;
-    if (gaps.soundPieces([{ ...summaryOf(entry), block }]).length === 0) return undefined;
+    if (gaps.soundBlocks([{ ...block, ...summaryOf(entry) }]).length === 0) return undefined;
     const bytes = await new BlockReader(objects, symbols, signal)
       .asSent(block, entry, position)
       .catch((error) => gaps.noteFailure(block, 'rows', error));
@@ -155,6 +155,7 @@ export async function latestHour(catalog: Catalog): Promise<MergeQuery | undefin
     kind: 'cpu',
     from: row.last_time - HOUR,
     to: row.last_time + 1,
+    costs: 'fleet',
     dropLabels: true,
     granularity: 'filefunctions',
   };

@@ -1,118 +1,144 @@
-import { isSnapshot, type Kind } from '../../profile/kinds.js';
-import { combineHeaders } from '../../profile/merge/align.js';
-import type { ProfileHeader, ValueType } from '../../profile/model.js';
-import { checkedInt64, int64Column, wordsOf } from '../../profile/tables/int64.js';
-import { unitFactor } from '../../profile/units.js';
-import { groupBy } from '../../system/group-by.js';
-import { InputError } from '../../text/errors.js';
-import { addSummaries, headerOf } from '../format/records.js';
+import { isSnapshot } from '../../profile/kinds.js';
+import type { ProfileHeader } from '../../profile/model.js';
+import { int64Column, wordsOf } from '../../profile/tables/int64.js';
+import { roundTogether } from '../../profile/transform/round.js';
+import { serviceComment } from '../../reports/same-service.js';
+import { describeFleet } from '../../reports/text/fleet.js';
+import { findColumn } from '../../reports/view.js';
+import { planFleet } from '../fleet/plan.js';
 import { spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
 import { Adder } from './adder.js';
-import { addablePieces } from './columns.js';
-import { rateOf, totalOf, type Weights, weighInstances } from './instances.js';
-import { type Piece, type Plan, planQuery, type Reading } from './plan.js';
-import { divideTogether } from './rounding.js';
+import { columnsOf, mergedHeader, refuseTraces } from './header.js';
+import type { Plan, Reading } from './plan.js';
 import { borrowForScan } from './scan.js';
+import { costShares, levelShares, type Shares } from './shares.js';
+import { type WeightedPiece, weightedPieces, withSummable } from './weighted.js';
 
-export function refuseTraces(kind: Kind): void {
-  if (kind === 'trace')
-    throw new InputError('execution traces cannot be added up; list them, and fetch one by its id');
+const NANOS_PER_MILLI = 1_000_000n;
+
+/** The columns that are levels, or those that are costs, and the profiles that make them up. */
+interface ColumnGroup {
+  readonly isLevel: boolean;
+  readonly shares: Shares;
+  readonly pieces: readonly WeightedPiece[];
 }
 
-/** The header of the pieces' merge, and its main program: those of the earliest profile come first. */
-export function mergedHeader(pieces: readonly Piece[]): { header: ProfileHeader; program?: string } {
-  const parts = [...groupBy(pieces, ({ block }) => block.series)]
-    .map(([series, own]) => ({ ...addSummaries(own), series, name: JSON.stringify(series.labels) }))
-    .sort((a, b) => a.first - b.first || (a.name < b.name ? -1 : 1));
-  const header = parts.map(({ series, facts }) => headerOf(series, facts)).reduce(combineHeaders);
-  return {
-    header: { ...header, comments: [...new Set(header.comments)].sort() },
-    program: parts[0].facts.program,
-  };
-}
-
-/** A piece's total of one sample type, in that type's unit. */
-export function pieceTotal({ block, facts }: Piece, { type, unit }: ValueType): bigint {
-  const column = block.series.sampleTypes.findIndex((own) => own.type === type);
-  return column < 0
-    ? 0n
-    : BigInt(facts.totals[column]) * unitFactor(block.series.sampleTypes[column].unit, unit);
-}
-
-function secondsOf(weights: Weights, pieces: readonly Piece[], type: ValueType | undefined): number {
-  const amountOf = (piece: Piece): bigint => (type ? pieceTotal(piece, type) : 0n);
-  const rate = rateOf(weights, amountOf);
-  if (rate) return Number(totalOf(pieces, amountOf)) / rate;
-  const { instances } = weights;
-  return (
-    instances.reduce((sum, one) => sum + one.seconds, 0) /
-    instances.reduce((sum, one) => sum + one.presence, 0)
-  );
-}
-
-/** Instances that count alike are added up together. Only the last step rounds. */
-async function averageSnapshots(
+/** The values of every sample of the adder's numbering. Columns whose profiles all count once are exact. */
+async function addGroups(
   adder: Adder,
-  plan: Plan,
-  weights: Weights,
-  snapshots: readonly boolean[],
+  groups: readonly (Plan<WeightedPiece> & { readonly columns: readonly number[] })[],
+  width: number,
 ): Promise<Int32Array> {
-  const width = snapshots.length;
-  const sums: bigint[] = [];
-  for (const [multiplier, alike] of groupBy(weights.instances, (instance) => instance.multiplier)) {
-    const { samples, words } = await adder.add({ ...plan, pieces: alike.flatMap(({ pieces }) => pieces) });
-    while (sums.length < adder.numbering.count * width) sums.push(0n);
-    int64Column(words, words.length / 2).forEach((value, at) => {
-      const column = at % width;
-      if (value !== 0n)
-        sums[samples[(at - column) / width] * width + column] += snapshots[column]
-          ? value * multiplier
-          : value;
-    });
+  const sums = [];
+  for (const group of groups) {
+    const isPlain = group.pieces.every(({ weight }) => weight === 1);
+    sums.push(await (isPlain ? adder.add(group) : adder.addWeighted(group, group.columns)));
   }
-  divideTogether(adder.numbering.symbols(), sums, snapshots, weights.divisor);
-  return wordsOf(BigInt64Array.from(sums, (sum) => checkedInt64(sum, "a sample's value")));
+  const { numbering } = adder;
+  const all = sums.map((sum) => {
+    if (!(sum instanceof Float64Array)) return spread(sum, numbering.count, 2 * width);
+    const values = new Float64Array(numbering.count * width);
+    values.set(sum.subarray(0, values.length));
+    return wordsOf(roundTogether(() => numbering.symbols(), values, width));
+  });
+  if (groups[0].columns.length === width) return all[0];
+  const joined = new BigInt64Array(numbering.count * width);
+  groups.forEach(({ columns }, group) => {
+    const own = int64Column(all[group], joined.length);
+    for (const column of columns) for (let at = column; at < joined.length; at += width) joined[at] = own[at];
+  });
+  return wordsOf(joined);
 }
 
-function neededTypes(
-  all: readonly ValueType[],
-  { kind, sampleType, dropSnapshots }: MergeQuery,
-): readonly ValueType[] {
-  if (!dropSnapshots || !all.some(({ type }) => type === sampleType)) return all;
-  return all.filter((one) => one.type === sampleType || !isSnapshot(kind, one));
+/** What the header of an estimate says in place of its profiles' own times. `groups` has that of the shown column first. */
+function withFleetFacts(
+  header: ProfileHeader,
+  groups: readonly ColumnGroup[],
+  query: MergeQuery,
+): ProfileHeader {
+  const [{ shares, isLevel }] = groups;
+  const { millis } = (groups.find((group) => !group.isLevel) ?? groups[0]).shares;
+  const amounts = header.sampleTypes.flatMap((type) => {
+    const own = groups.find((group) => group.isLevel === isSnapshot(query.kind, type));
+    return own ? [[type.type, own.shares.instances * (own.isLevel ? 1 : own.shares.millis / 1000)]] : [];
+  });
+  const level = isLevel ? (query.level ?? 'mean') : undefined;
+  const comments =
+    shares.instances > 0 && query.costs === 'fleet'
+      ? [describeFleet({ ...shares, level }), serviceComment(Object.fromEntries(amounts))]
+      : [];
+  return {
+    ...header,
+    timeNanos: BigInt(shares.start) * NANOS_PER_MILLI,
+    durationNanos: BigInt(Math.round(millis)) * NANOS_PER_MILLI,
+    comments: [...header.comments, ...comments],
+  };
 }
 
 export const mergeSlice = (reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> =>
   reading.gaps.settle(() => mergeOnce(reading, query));
 
 async function mergeOnce(reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> {
-  refuseTraces(query.kind);
-  const found = await planQuery(reading, query, {
+  const { kind, sampleType, dropLabels } = query;
+  refuseTraces(kind);
+  const plan = await planFleet(reading, query, {
+    sampleType,
+    withEntries: query.level === 'peak',
     mayRollUp: ({ sampleKeys }, tests) =>
-      sampleKeys.length === 0 || (Boolean(query.dropLabels) && tests.length === 0),
+      sampleKeys.length === 0 || (Boolean(dropLabels) && tests.length === 0),
   });
-  const pieces = addablePieces(found.pieces, query.sampleType, reading.gaps);
-  if (pieces.length === 0) return undefined;
-  const plan = { ...found, pieces };
-  const { header, program } = mergedHeader(pieces);
-  const sampleTypes = neededTypes(header.sampleTypes, query);
-  const keepLabels = !query.dropLabels && pieces.some(({ block }) => block.series.sampleKeys.length > 0);
-  const snapshots = sampleTypes.map((type) => isSnapshot(query.kind, type));
-  const isAveraged = snapshots.includes(true);
-  const borrowing = borrowForScan(reading, plan, { keepLabels, maySum: !isAveraged });
-  const [held, weights] = await Promise.all([borrowing, Promise.resolve(pieces).then(weighInstances)]);
-  // An average is rounded line by line, and every report must round alike.
-  const granularity = query.granularity && (isAveraged ? 'lines' : query.granularity);
+  const columns = columnsOf(plan, query);
+  if (!columns) return undefined;
+  const shown =
+    columns.sampleTypes.length > 0 ? columns.sampleTypes[findColumn(columns, sampleType)] : undefined;
+  const ofLevel = [shown ?? [], columns.sampleTypes].flat().find((type) => isSnapshot(kind, type));
+  const isShownLevel = shown !== undefined && shown === ofLevel;
+  const hasBoth = !query.onlyShown && ofLevel && columns.sampleTypes.some((type) => !isSnapshot(kind, type));
+  const groups: ColumnGroup[] = [];
+  for (const isLevel of hasBoth ? [isShownLevel, !isShownLevel] : [isShownLevel]) {
+    const shares =
+      isLevel && ofLevel ? await levelShares(reading, plan, query, ofLevel) : costShares(plan, query);
+    groups.push({ isLevel, shares, pieces: weightedPieces(shares.weights, plan.days) });
+  }
+  if (groups[0].pieces.length === 0) return undefined;
+
+  const { header, program } = mergedHeader(
+    (groups.find(({ isLevel, pieces }) => !isLevel && pieces.length > 0) ?? groups[0]).pieces,
+  );
+  const pieces = groups.flatMap((group) => group.pieces);
+  const { sampleTypes } = groups.length > 1 ? mergedHeader(pieces).header : header;
+  const keepLabels = !dropLabels && pieces.some(({ block }) => block.series.sampleKeys.length > 0);
+  const alone = groups.length === 1 ? withSummable(pieces) : undefined;
+  const held = await borrowForScan(reading, { ...plan, pieces }, { keepLabels, summable: alone?.summable });
+  // A mean of goroutines is rounded line by line, and every report must round alike.
+  const granularity = query.granularity && (isShownLevel && kind !== 'heap' ? 'lines' : query.granularity);
   const adder = new Adder(reading, sampleTypes, { keepLabels, held, granularity });
-  const words = isAveraged
-    ? await averageSnapshots(adder, plan, weights, snapshots)
-    : spread(await adder.add(plan), adder.numbering.count, 2 * sampleTypes.length);
-  // The comments go with a saved file, and `go tool pprof` prints them.
-  const comments = [...header.comments, ...reading.gaps.warnings];
+  const words = await addGroups(
+    adder,
+    groups.map((group) => ({
+      sampleTests: plan.sampleTests,
+      pieces: (alone ?? group).pieces,
+      columns: sampleTypes.flatMap((type, column) =>
+        isSnapshot(kind, type) === group.isLevel ? column : [],
+      ),
+    })),
+    sampleTypes.length,
+  );
+  for (const doubt of plan.doubts) reading.gaps.warnings.add(doubt);
+  const own = query.costs
+    ? withFleetFacts({ ...header, sampleTypes }, groups, query)
+    : { ...header, sampleTypes };
+  const { instances, sampledInstances, instant, millis } = groups[0].shares;
   return {
-    profile: adder.numbering.toProfile({ ...header, sampleTypes, comments }, words, program),
-    profileCount: pieces.reduce((sum, { count }) => sum + count, 0),
-    seconds: secondsOf(weights, pieces, sampleTypes[snapshots.lastIndexOf(false)]),
+    // The comments go with a saved file, and `go tool pprof` prints them.
+    profile: adder.numbering.toProfile(
+      { ...own, comments: [...own.comments, ...reading.gaps.warnings] },
+      words,
+      program,
+    ),
+    profileCount: groups[0].pieces.reduce((sum, { count }) => sum + count, 0),
+    seconds: millis / 1000,
+    ...{ instances, sampledInstances, instant },
   };
 }

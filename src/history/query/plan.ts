@@ -1,5 +1,6 @@
 // Finds what a query must read. A plan is made in one transaction, so it has each profile exactly once.
 
+import { isEndNotice } from '../../profile/schedule.js';
 import { groupBy } from '../../system/group-by.js';
 import { HOUR } from '../../text/duration.js';
 import { chunksOf, selectBlocks, seriesOf, toBlocks } from '../catalog/lookups.js';
@@ -40,9 +41,11 @@ export interface LabelTest {
 export interface Selection {
   readonly series: Map<number, SeriesRecord>;
   readonly sampleTests: Map<SeriesRecord, readonly LabelTest[]>;
+  /** The longest time that a scraper has said one of their profiles stands for. */
+  readonly longestDue: number;
 }
 
-/** The profiles of one block that are in one step of a slice: all of them, or those at `positions`. */
+/** Some profiles of one block: all of them, or those at `positions`. */
 export interface Piece extends Summary {
   readonly block: Block;
   readonly positions?: readonly number[];
@@ -52,7 +55,13 @@ export interface Piece extends Summary {
 export const isOnSamples = ({ labels, sampleKeys }: SeriesRecord, name: string): boolean =>
   !Object.hasOwn(labels, name) && (sampleKeys.includes(name) || sampleKeys.includes(ANY_KEY));
 
-export async function selectSeries(view: Catalog, slice: Slice, gaps: Gaps): Promise<Selection> {
+/** With `reach`, it also has the series that come near the range: within `millis`, or so many of their own `dues`. */
+export async function selectSeries(
+  view: Catalog,
+  slice: Slice,
+  gaps: Gaps,
+  reach?: { readonly millis: number; readonly dues: number },
+): Promise<Selection> {
   const { selector, kind, from, to } = slice;
   gaps.warnOfLosses(await listLosses(view), slice);
   const tests = selector.map((matcher) => ({
@@ -61,13 +70,18 @@ export async function selectSeries(view: Catalog, slice: Slice, gaps: Gaps): Pro
     test: valueMatcher(matcher),
   }));
   const app = selector.find(({ name, op }) => name === 'app' && op === '=')?.value;
-  let query = view.selectFrom('series').select(['id', 'identity', 'sample_keys']);
+  let query = view.selectFrom('series').select(['id', 'identity', 'sample_keys', 'longest_due']);
   // No app has a NUL in its name, and PostgreSQL refuses even to look for one. The tests below find nothing.
   if (app !== undefined && !app.includes('\0')) query = query.where('app', '=', app);
   if (kind) query = query.where('kind', '=', kind);
-  const selection: Selection = { series: new Map(), sampleTests: new Map() };
-  for (const row of await query.where('first_time', '<', to).where('last_time', '>=', from).execute()) {
+  const { millis = 0, dues = 0 } = reach ?? {};
+  query = query
+    .where('first_time', '<', to + millis)
+    .where((row) => row(row('last_time', '+', row('longest_due', '*', dues)), '>=', from - millis));
+  const selection = { series: new Map(), sampleTests: new Map(), longestDue: 0 };
+  for (const row of await query.execute()) {
     const series = seriesOf(row);
+    if (isEndNotice(series)) continue;
     const { labels } = series;
     const ofSamples = tests.filter(({ name }) => isOnSamples(series, name));
     const passes = ({ name, test }: LabelTest): boolean =>
@@ -75,6 +89,7 @@ export async function selectSeries(view: Catalog, slice: Slice, gaps: Gaps): Pro
     if (!tests.every((test) => ofSamples.includes(test) || passes(test))) continue;
     selection.series.set(row.id, series);
     selection.sampleTests.set(series, ofSamples);
+    selection.longestDue = Math.max(selection.longestDue, row.longest_due);
   }
   return selection;
 }
@@ -120,45 +135,44 @@ export function coveringBlocks(
   return { hours, days };
 }
 
-function cut(block: Block, { from, to }: Slice, stepOf: (time: number) => number): Piece[] {
-  const { count, first, last, facts } = block;
-  if (first >= from && last < to && stepOf(first) === stepOf(last))
-    return [{ count, first, last, facts, block }];
-  const entries = unpackEntries(block.entries as Uint8Array);
-  const inside = [...entries.keys()].filter((at) => entries[at].time >= from && entries[at].time < to);
-  // A long timeline has tens of thousands of these. A spread, or a list that was pushed to, takes more memory.
-  return [...groupBy(inside, (at) => stepOf(entries[at].time)).values()].map((positions) => {
-    const sum = addSummaries(positions.map((at) => summaryOf(entries[at])));
-    return {
-      count: sum.count,
-      first: sum.first,
-      last: sum.last,
-      facts: sum.facts,
-      block,
-      positions: positions.slice(),
-    };
-  });
+/** The profiles of a block that are at some positions. */
+export function pieceOf(block: Block, positions: readonly number[]): Piece {
+  const { count, first, last, facts, entries } = block;
+  if (positions.length === count) return { count, first, last, facts, block };
+  const all = entries && unpackEntries(entries);
+  const summary = all ? addSummaries(positions.map((at) => summaryOf(all[at]))) : { first, last, facts };
+  return { ...summary, count: positions.length, block, positions };
 }
 
-/** A plan is either cut into steps, which no piece crosses, or may use whole days' roll-ups, which have no sample labels. */
+function cut(block: Block, { from, to }: Slice): Piece[] {
+  const { count, first, last, facts } = block;
+  if (first >= from && last < to) return [{ count, first, last, facts, block }];
+  const inside = unpackEntries(block.entries as Uint8Array).flatMap(({ time }, at) =>
+    time >= from && time < to ? at : [],
+  );
+  return inside.length > 0 ? [pieceOf(block, inside)] : [];
+}
+
 export interface PlanOptions {
-  readonly stepMillis?: number;
+  /** Otherwise, only the blocks that the range cuts come with their entries. */
+  readonly withEntries?: boolean;
   /** Leaves other series out. */
   readonly only?: (series: SeriesRecord) => boolean;
+  /** Whether whole days' roll-ups may be used, which have no sample labels. */
   readonly mayRollUp?: (series: SeriesRecord, sampleTests: readonly LabelTest[]) => boolean;
 }
 
-export interface Plan extends Pick<Selection, 'sampleTests'> {
-  readonly pieces: readonly Piece[];
+export interface Plan<Own extends Piece = Piece> extends Pick<Selection, 'sampleTests'> {
+  readonly pieces: readonly Own[];
 }
 
+/** The profiles whose times are in a slice. Figures come from `planFleet`. */
 export function planQuery(
   { catalog, gaps, signal }: Reading,
   slice: Slice,
-  { mayRollUp, stepMillis, only }: PlanOptions,
+  { mayRollUp, withEntries = false, only }: PlanOptions,
 ): Promise<Plan> {
   const { from, to } = slice;
-  const stepOf = (time: number): number => (stepMillis ? Math.floor((time - from) / stepMillis) : 0);
   return catalog.transaction().execute(async (view) => {
     const { series, sampleTests } = await selectSeries(view, slice, gaps);
     const withoutRollUps = [...gaps.withoutRollUps];
@@ -172,18 +186,15 @@ export function planQuery(
         const { hours, days } = coveringBlocks(view, ids, slice, { useDays, withoutRollUps });
         const ofHours = await hours
           .select((row) => {
-            const isCut = [
-              row('first_time', '<', from),
-              row('last_time', '>=', to),
-              row.lit(stepMillis !== undefined),
-            ];
+            const isCut = [row('first_time', '<', from), row('last_time', '>=', to), row.lit(withEntries)];
             return row.case().when(row.or(isCut)).then(row.ref('entries')).end().as('entries');
           })
           .execute();
         const rows = useDays ? [...ofHours, ...(await days.execute())] : ofHours;
-        for (const block of await toBlocks(view, rows, series)) pieces.push(...cut(block, slice, stepOf));
+        for (const block of gaps.soundBlocks(await toBlocks(view, rows, series)))
+          pieces.push(...cut(block, slice));
       }
     }
-    return { pieces: gaps.soundPieces(pieces), sampleTests };
+    return { pieces, sampleTests };
   });
 }

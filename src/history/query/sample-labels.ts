@@ -54,7 +54,7 @@ async function listOnce(reading: Reading, query: SampleLabelsQuery): Promise<Sam
     const profilesIn = (pieces: readonly Piece[]): number =>
       pieces.reduce((sum, { count }) => sum + count, 0);
     isTruncated = profilesIn(plan.pieces) < profilesIn(readable);
-    const held = await borrowForScan(reading, plan, { keepLabels: true, maySum: false });
+    const held = await borrowForScan(reading, plan, { keepLabels: true });
     await scanRows(reading, plan, { keepLabels: true, held }, ({ labels }, { block, first, last }) => {
       if (!labels) return;
       const labelsOf = labelReader(labels.table);

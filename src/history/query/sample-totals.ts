@@ -1,16 +1,22 @@
-// The totals that the catalog does not have: those of some stacks, or of the samples with some labels.
+// Each profile's total. The catalog has it, unless only some stacks count, or the samples with some labels.
 
+import { isSnapshot } from '../../profile/kinds.js';
 import { labelReader } from '../../profile/labels.js';
 import type { Profile, ValueType } from '../../profile/model.js';
+import { TWO_32 } from '../../profile/tables/int64.js';
 import { stringReader } from '../../profile/tables/strings.js';
 import { unitFactor } from '../../profile/units.js';
 import { stacksUnder } from '../../reports/call-site.js';
 import { LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
-import type { SeriesRecord } from '../format/records.js';
+import type { Measurement } from '../fleet/measurements.js';
+import type { FleetPlan } from '../fleet/plan.js';
+import { weigh } from '../fleet/weights.js';
+import type { Block } from '../format/block-reader.js';
+import { type Entry, type SeriesRecord, unpackEntries } from '../format/records.js';
 import type { Row } from '../format/rows.js';
 import type { TimelineQuery } from '../history.js';
-import { isOnSamples, type Piece, type Plan, type Reading } from './plan.js';
+import { isOnSamples, type Reading } from './plan.js';
 import { borrowForScan, scanRows } from './scan.js';
 
 /** Far more than a chart can show, and far fewer than a label like a span id has. */
@@ -19,7 +25,10 @@ const MAX_SAMPLE_GROUPS = 1000;
 /** The labels of one of a timeline's lines, as JSON. */
 export type Line = string;
 
-export type ScannedTotals = ReadonlyMap<Piece, ReadonlyMap<Line, bigint>>;
+type Counted = Pick<TimelineQuery, 'kind' | 'groupBy' | 'function' | 'callSite'>;
+
+/** A profile's total on each line that it has samples of. */
+export type ProfileTotals = (profile: Measurement) => readonly (readonly [Line, number])[];
 
 export function lineOf(
   names: readonly string[],
@@ -52,10 +61,7 @@ function stacksWith(symbols: Profile, { name, cost }: NonNullable<TimelineQuery[
 }
 
 /** 1 for each stack that counts, or nothing if they all do. */
-function countedStacks(
-  symbols: Profile,
-  { function: only, callSite }: TimelineQuery,
-): Uint8Array | undefined {
+function countedStacks(symbols: Profile, { function: only, callSite }: Counted): Uint8Array | undefined {
   const having = only && stacksWith(symbols, only);
   if (!callSite?.length) return having;
   return stacksUnder(symbols, callSite).map((isUnder, stack) => isUnder & (having?.[stack] ?? 1));
@@ -94,57 +100,82 @@ function lineFinder(names: readonly string[]): (row: Row, series: SeriesRecord) 
   };
 }
 
-/** The totals, line by line, of the pieces of which only some samples count, or whose samples are on several lines. */
-export async function scanTotals(
-  reading: Reading,
-  { pieces: all, sampleTests }: Plan,
-  query: TimelineQuery,
+const columnOf = (
+  { sampleTypes }: SeriesRecord,
   { type, unit }: ValueType,
-): Promise<ScannedTotals> {
+): [column: number, factor: number] => {
+  const column = sampleTypes.findIndex((own) => own.type === type);
+  return [column, column < 0 ? 0 : Number(unitFactor(sampleTypes[column].unit, unit))];
+};
+
+/** By block and position, for the profiles of which only some samples count, or whose samples are on several lines. */
+async function scanTotals(
+  reading: Reading,
+  fleet: FleetPlan,
+  query: Counted,
+  sampleType: ValueType,
+): Promise<Map<Block, Map<Line, number>[]>> {
   const { groupBy: names = [] } = query;
-  const isSplit = ({ block }: Piece): boolean => names.some((name) => isOnSamples(block.series, name));
+  const { sampleTests } = fleet;
+  const isSplit = ({ series }: Block): boolean => names.some((name) => isOnSamples(series, name));
   const isByStack = Boolean(query.function || query.callSite?.length);
-  const pieces = all.filter(
-    (piece) => isByStack || sampleTests.get(piece.block.series)?.length || isSplit(piece),
-  );
-  const totals = new Map(
-    pieces.map((piece) => [
-      piece,
-      new Map<Line, bigint>(isSplit(piece) ? [] : [[lineOf(names, piece.block.series), 0n]]),
-    ]),
-  );
+  const isScanned = (block: Block): boolean =>
+    isByStack || Boolean(sampleTests.get(block.series)?.length) || isSplit(block);
+  const totals = new Map<Block, Map<Line, number>[]>();
+  for (const { blocks } of fleet.apps)
+    for (const block of blocks) if (isScanned(block)) totals.set(block, []);
+  if (totals.size === 0) return totals;
+  const pieces = [...weigh(fleet, isSnapshot(query.kind, sampleType)).weights]
+    .filter(([block]) => totals.has(block))
+    .map(([block, weights]) => ({
+      ...block,
+      block,
+      positions: [...weights.keys()].filter((at) => weights[at] > 0),
+    }))
+    .filter(({ positions }) => positions.length > 0);
   const [plan, keepLabels] = [{ pieces, sampleTests }, pieces.some(isSplit)];
   const linesIn = lineFinder(names);
   let known: { symbols: Profile; counts?: Uint8Array } | undefined;
-  const held = await borrowForScan(reading, plan, { keepLabels, maySum: false });
-  await scanRows(reading, plan, { keepLabels, held }, (row, piece) => {
+  const held = await borrowForScan(reading, plan, { keepLabels });
+  await scanRows(reading, plan, { keepLabels, held }, (row, { block }, position) => {
     const { symbols, samples, words } = row;
     if (known?.symbols !== symbols) known = { symbols, counts: countedStacks(symbols, query) };
     const { counts } = known;
-    const { sampleTypes } = piece.block.series;
-    const column = sampleTypes.findIndex((own) => own.type === type);
-    const lineAt = linesIn(row, piece.block.series);
-    // Halves of words, the highest first, so that any number of samples adds up exactly in doubles.
-    const sums = new Map<Line, Float64Array>();
-    for (let at = 0; at < samples.length; at++) {
-      const word = 2 * (at * sampleTypes.length + column);
+    const [[column, factor], width] = [columnOf(block.series, sampleType), block.series.sampleTypes.length];
+    const lineAt = linesIn(row, block.series);
+    const sums = new Map<Line, number>(isSplit(block) ? [] : [[lineOf(names, block.series), 0]]);
+    for (let at = 0; at < samples.length && column >= 0; at++) {
+      const word = 2 * (at * width + column);
       if ((counts && !counts[samples[at]]) || (words[word] | words[word + 1]) === 0) continue;
       const line = lineAt(at);
-      let halves = sums.get(line);
-      if (!halves) {
-        halves = new Float64Array(4);
-        sums.set(line, halves);
-      }
-      halves[0] += words[word + 1] >> 16;
-      halves[1] += words[word + 1] & 0xffff;
-      halves[2] += words[word] >>> 16;
-      halves[3] += words[word] & 0xffff;
+      sums.set(line, (sums.get(line) ?? 0) + factor * (words[word + 1] * TWO_32 + (words[word] >>> 0)));
     }
-    const own = totals.get(piece) as Map<Line, bigint>;
-    for (const [line, halves] of sums) {
-      const total = halves.reduce((sum, half) => (sum << 16n) + BigInt(half), 0n);
-      own.set(line, (own.get(line) ?? 0n) + total * unitFactor(sampleTypes[column].unit, unit));
-    }
+    (totals.get(block) as Map<Line, number>[])[position] = sums;
   });
   return totals;
+}
+
+/** The plan must have its entries. */
+export async function profileTotals(
+  reading: Reading,
+  plan: FleetPlan,
+  query: Counted,
+  sampleType: ValueType,
+): Promise<ProfileTotals> {
+  const scanned = await scanTotals(reading, plan, query, sampleType);
+  const listed = new Map<Block, { line: Line; totals: Float64Array }>();
+  const list = (block: Block): { line: Line; totals: Float64Array } => {
+    const [column, factor] = columnOf(block.series, sampleType);
+    const totalOf = ({ facts }: Entry): number => factor * Number(facts.totals[column] ?? 0);
+    const totals = Float64Array.from(unpackEntries(block.entries as Uint8Array), totalOf);
+    const own = { line: lineOf(query.groupBy ?? [], block.series), totals };
+    listed.set(block, own);
+    return own;
+  };
+  return ({ block, position }) => {
+    const rows = scanned.get(block);
+    if (rows) return [...(rows[position] ?? [])];
+    const { line, totals } = listed.get(block) ?? list(block);
+    return [[line, totals[position]]];
+  };
 }

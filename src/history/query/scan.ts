@@ -1,7 +1,7 @@
 import type { Profile } from '../../profile/model.js';
 import { stringReader } from '../../profile/tables/strings.js';
 import { groupBy } from '../../system/group-by.js';
-import type { HeldRows } from '../format/block-reader.js';
+import type { Block, HeldRows } from '../format/block-reader.js';
 import { BlockReader } from '../format/block-reader.js';
 import type { PartName } from '../format/object.js';
 import type { SeriesRecord } from '../format/records.js';
@@ -55,15 +55,15 @@ function labelFilter(tests: readonly LabelTest[], rowWords: number): (row: Row) 
   };
 }
 
-/** The rows of a plan that are in memory. `maySum` says that all of its pieces will be added up. */
+/** The rows of a plan that are in memory. The `summable` blocks count alike, so a sum may stand for several of them. */
 export function borrowForScan(
   { lender }: Reading,
   { pieces, sampleTests }: Plan,
-  { keepLabels, maySum }: { keepLabels: boolean; maySum: boolean },
+  { keepLabels, summable }: { keepLabels: boolean; summable?: readonly Block[] },
 ): Promise<HeldRows> {
   const withLabels = keepLabels || [...sampleTests.values()].some((tests) => tests.length > 0);
   const blocks = pieces.map(({ block }) => block);
-  return borrowRows(lender, blocks, { withLabels, withSent: false, maySum: maySum && !withLabels });
+  return borrowRows(lender, blocks, { withLabels, withSent: false }, withLabels ? [] : summable);
 }
 
 /**
@@ -71,11 +71,11 @@ export function borrowForScan(
  * takes one table at a time: those in memory, and then the newest object's first, since those are the soonest to be
  * compacted away. What it cannot read goes to `gaps`.
  */
-export async function scanRows(
+export async function scanRows<Own extends Piece>(
   { objects, symbols, gaps, signal }: Reading,
-  { pieces, sampleTests }: Plan,
+  { pieces, sampleTests }: Plan<Own>,
   { keepLabels, held }: { keepLabels: boolean; held: HeldRows },
-  visit: (row: Row, piece: Piece) => void,
+  visit: (row: Row, piece: Own, position: number) => void,
 ): Promise<void> {
   const takeTurns = turnTaker(signal);
   const filterFor = (series: SeriesRecord): ((row: Row) => Row) =>
@@ -85,7 +85,7 @@ export async function scanRows(
     for (const [series, ofSeries] of groupBy(ofTable, ({ block }) => block.series)) {
       const filter = filterFor(series);
       for (const piece of ofSeries) {
-        visit(filter(held.rowOf(piece.block, 'rows')), piece);
+        visit(filter(held.rowOf(piece.block, 'rows')), piece, 0);
         await takeTurns();
       }
     }
@@ -114,7 +114,7 @@ export async function scanRows(
       const filter = filterFor(block.series);
       for (const piece of ofBlock) {
         const positions = piece.positions ?? Array(name === 'sum' ? 1 : block.count).keys();
-        for (const position of positions) visit(filter(rowAt(position)), piece);
+        for (const position of positions) visit(filter(rowAt(position)), piece, position);
       }
       await takeTurns();
     }

@@ -1,7 +1,9 @@
 // Heap and goroutine profiles one by one, as rows over the tables that they are stored with.
 import type { RowValues } from '../../profile/merge/row-sum.js';
 import type { Profile, ProfileHeader } from '../../profile/model.js';
+import type { Labels } from '../../profile/series-labels.js';
 import { groupBy } from '../../system/group-by.js';
+import { warnOfRestarts } from '../fleet/restarts.js';
 import { BlockReader } from '../format/block-reader.js';
 import { headerOf, unpackEntries } from '../format/records.js';
 import type { Row } from '../format/rows.js';
@@ -18,6 +20,7 @@ const MAX_SAMPLES = 8_000_000;
 /** Its `samples` are indexes into those of `symbols`, which many snapshots share. */
 export interface Snapshot extends RowValues {
   readonly process: string;
+  readonly labels: Labels;
   readonly time: number;
   readonly header: ProfileHeader;
   readonly symbols: Profile;
@@ -34,7 +37,7 @@ async function* snapshotsOfKind(reading: Reading, slice: Slice): AsyncGenerator<
   const { pieces } = await planQuery(
     reading,
     { ...slice, from },
-    { stepMillis: slice.to - from, only: ({ labels }) => labelSets.has(JSON.stringify(labels)) },
+    { withEntries: true, only: ({ labels }) => labelSets.has(JSON.stringify(labels)) },
   );
   const wanted = pieces.flatMap(({ block }) =>
     unpackEntries(block.entries as Uint8Array).flatMap((entry, position) => {
@@ -43,7 +46,7 @@ async function* snapshotsOfKind(reading: Reading, slice: Slice): AsyncGenerator<
     }),
   );
   const blocks = [...new Set(wanted.map(({ block }) => block))];
-  const held = await borrowRows(lender, blocks, { withLabels: false, withSent: true, maySum: false });
+  const held = await borrowRows(lender, blocks, { withLabels: false, withSent: true });
   const takeTurns = turnTaker(signal);
   for (const ofObject of groupBy(wanted, ({ block }) => block.object.key).values()) {
     const reader = new BlockReader(objects, symbols, signal, held);
@@ -57,6 +60,7 @@ async function* snapshotsOfKind(reading: Reading, slice: Slice): AsyncGenerator<
           yield {
             ...(rowAt?.(position) as Row),
             process: processes.get(entry.id) as string,
+            labels: block.series.labels,
             time: entry.time,
             header: headerOf(block.series, { ...entry.facts, ...entry.sent }),
           };
@@ -70,6 +74,7 @@ async function* snapshotsOfKind(reading: Reading, slice: Slice): AsyncGenerator<
 /** What cannot be read goes to the reading's gaps. */
 export async function* readSnapshots(reading: Reading, slice: Slice): AsyncGenerator<Snapshot> {
   let samples = 0;
+  await warnOfRestarts(reading, slice);
   for (const kind of ['goroutine', 'heap'] as const) {
     for await (const snapshot of snapshotsOfKind(reading, { ...slice, kind })) {
       yield snapshot;

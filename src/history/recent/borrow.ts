@@ -27,8 +27,13 @@ interface Borrowed {
 export async function borrowRows(
   lender: Lender | undefined,
   blocks: readonly Block[],
-  lending: Lending,
+  parts: Omit<Lending, 'summable'>,
+  summable: readonly Block[] = [],
 ): Promise<HeldRows> {
+  const lending = {
+    ...parts,
+    summable: new Set(summable.filter(({ object }) => isLog(object.key)).map(blockName)),
+  };
   const inLogs = blocks.filter(({ object, series }) => isLog(object.key) && series.kind !== 'trace');
   const byName = new Map(inLogs.map((block) => [blockName(block), block]));
   const wanted = new Map<string, string[]>();

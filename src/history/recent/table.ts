@@ -17,8 +17,8 @@ const ROW_OVERHEAD = 400;
 export interface Lending {
   readonly withLabels: boolean;
   readonly withSent: boolean;
-  /** The borrower adds up all the rows, without their labels, so sums may stand for them. */
-  readonly maySum: boolean;
+  /** The blocks that the borrower adds up alike, without their labels, so that sums may stand for them. */
+  readonly summable: ReadonlySet<string>;
 }
 
 /** Some of a table's rows, for another thread. */
@@ -146,7 +146,7 @@ export class RecentTable {
   }
 
   /** Returns nothing if it has none of the wanted rows. */
-  lend(wanted: readonly string[], { withLabels, withSent, maySum }: Lending): Loan | undefined {
+  lend(wanted: readonly string[], { withLabels, withSent, summable }: Lending): Loan | undefined {
     const held = wanted.flatMap((name) => {
       const row = this.rows.get(name);
       return row ? [{ name, fields: row.fields, run: row.run }] : [];
@@ -154,7 +154,7 @@ export class RecentTable {
     if (held.length === 0) return undefined;
     const [names, fields]: [string[][], Uint8Array[]] = [[], []];
     for (const [run, ofRun] of groupBy(held, (row) => row.run)) {
-      if (maySum && run.sum && ofRun.length === run.names.length) {
+      if (run.sum && run.names.every((name) => summable.has(name))) {
         names.push(run.names);
         fields.push(run.sum, NO_BYTES, NO_BYTES, NO_BYTES);
         continue;

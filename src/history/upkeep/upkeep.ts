@@ -207,7 +207,7 @@ export class Upkeep {
       if (blocks.length === 0) continue;
       until ??= performance.now() + STEP_MILLIS;
       const some = blocks.slice(0, Math.min(BLOCKS_AT_ONCE, countWithin(blocks, retentionBytes / 4)));
-      const held = await borrowRows(this.lender, some, { withLabels: true, withSent: true, maySum: false });
+      const held = await borrowRows(this.lender, some, { withLabels: true, withSent: true });
       // A segment replaces all that its logs have of its stream.
       const logs = new Set(
         some.slice(0, countWithin(some, LOG_BYTES_AT_ONCE, held)).map(({ object }) => object.key),

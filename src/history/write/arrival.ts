@@ -1,4 +1,6 @@
+import { withBuildId } from '../../profile/build.js';
 import { isCumulative } from '../../profile/kinds.js';
+import type { Schedule } from '../../profile/schedule.js';
 import type { Labels } from '../../profile/series-labels.js';
 import { checkedInt64 } from '../../profile/tables/int64.js';
 import { InputError } from '../../text/errors.js';
@@ -18,12 +20,14 @@ export interface Arrival extends InspectionRequest {
   readonly time?: number;
   readonly durationNanos?: bigint;
   readonly counters?: 'delta' | 'cumulative';
+  readonly schedule?: Schedule;
   /** If it suits default.pgo: whether history owes it to the workers, or the caller stages it. */
   readonly pgo?: 'owed' | 'staged';
 }
 
 /** What became of an arrival. */
 export interface Stored extends Pick<Inspection, 'kind' | 'warnings' | 'converted'> {
+  readonly labels: Labels;
   /** For a retry, the first try's. */
   readonly time: number;
   /** A retry is `staged` in any case, since its first try may have stopped short of that. */
@@ -39,6 +43,7 @@ export interface NewProfile {
   readonly sent: NonNullable<Entry['sent']>;
   /** Whether its cumulative columns count from the start of the process. */
   readonly isCumulative: boolean;
+  readonly schedule: Schedule | undefined;
   readonly isOwed: boolean;
   /** Gzipped pprof, or a trace. */
   readonly bytes: Uint8Array;
@@ -53,7 +58,8 @@ function timeOf({ time = 0 }: Arrival, own: bigint): bigint {
 
 export function toNewProfile(arrival: Arrival, inspection: Inspection): NewProfile {
   const { kind, sampleTypes, periodType, sampleKeys, facts } = inspection;
-  const { id, labels, process } = arrival;
+  const { id, process, schedule } = arrival;
+  const labels = withBuildId(arrival.labels, inspection.buildId);
   const timeNanos = timeOf(arrival, BigInt(facts.timeNanos));
   const ownDuration = BigInt(facts.durationNanos);
   const durationNanos = [ownDuration, arrival.durationNanos ?? 0n].find((nanos) => nanos > 0n) ?? 0n;
@@ -70,6 +76,7 @@ export function toNewProfile(arrival: Arrival, inspection: Inspection): NewProfi
     },
     sent: { timeNanos: facts.timeNanos, durationNanos: facts.durationNanos },
     isCumulative: counters === 'cumulative' && sampleTypes.some(isCumulative),
+    schedule,
     isOwed: arrival.pgo === 'owed' && inspection.suitsPgo,
     bytes: inspection.converted ?? arrival.bytes,
   };
@@ -78,12 +85,13 @@ export function toNewProfile(arrival: Arrival, inspection: Inspection): NewProfi
 /** `time` is the first try's, if this is a retry. */
 export function storedAs(
   arrival: Arrival,
-  { kind, warnings, pgoWarning, suitsPgo, converted }: Inspection,
+  { kind, warnings, pgoWarning, suitsPgo, converted, buildId }: Inspection,
   { time, isRetry }: { time: number; isRetry?: boolean },
 ): Stored {
   const pgo = suitsPgo ? arrival.pgo && (isRetry ? 'staged' : arrival.pgo) : undefined;
   return {
     kind,
+    labels: withBuildId(arrival.labels, buildId),
     time,
     pgo,
     warnings: pgo && pgoWarning ? [...warnings, pgoWarning] : warnings,

@@ -45,6 +45,13 @@ function subtract(
   return true;
 }
 
+/** The total of a row's last cumulative column. */
+export function counterTotal({ samples, words }: NumberedRow, sampleTypes: readonly ValueType[]): number {
+  const values = int64Column(words, samples.length * sampleTypes.length);
+  const totals = totalValues({ header: { sampleTypes }, samples: { count: samples.length, values } });
+  return Number(totals[sampleTypes.findLastIndex(isCumulative)]);
+}
+
 /**
  * Values for `current`'s samples whose cumulative columns count only what happened since `previous`; the other
  * columns stay. With no previous row, or if a counter fell because the process restarted, they count nothing.

@@ -50,6 +50,8 @@ export interface Inspection extends Pick<ProfileHeader, 'sampleTypes' | 'periodT
   readonly converted?: Uint8Array;
   readonly facts: Facts;
   readonly sampleKeys: string[];
+  /** Of the program, if Go's own profiler wrote it. Other profilers list a library first as often as not. */
+  readonly buildId?: string;
   /** Other formats have no start lines, and Go writes nothing that needs repair: either would spoil default.pgo. */
   readonly suitsPgo: boolean;
   readonly warnings: string[];
@@ -110,17 +112,21 @@ export function inspectUpload(request: InspectionRequest): Inspection {
     profile = compactProfile(joined);
     converted = encodeProfile(profile, 1);
   }
+  const isGo = isFromGo(profile);
+  // An idle program's profile has no frame to tell its language by.
+  const program = isGo || profile.samples.count === 0 ? profile.mappings[0] : undefined;
   const pgoWarning = kind === 'cpu' || onlyPgo ? startLineWarning(toPgoInput(profile)) : undefined;
   return {
     ...describe(profile),
     kind,
     profile,
     converted,
+    buildId: program && stringReader(profile.strings)(program.buildId),
     suitsPgo:
       kind === 'cpu' &&
       isPprof &&
       !profile.header.comments.includes(NOT_FOR_PGO) &&
-      (request.mayBeForeign ? isFromGo(profile) : !isOfAnotherLanguage(profile)),
+      (request.mayBeForeign ? isGo : !isOfAnotherLanguage(profile)),
     warnings,
     pgoWarning,
   };

@@ -1,3 +1,4 @@
+import { likelyPredecessors, withReading } from '../../analysis/same-process.js';
 import { BucketFullError } from '../../bucket/bucket.js';
 import { countUp } from '../../profile/tables/int-list.js';
 import { RecentCache } from '../../system/recent.js';
@@ -13,7 +14,7 @@ import { decodeStored } from '../format/block-reader.js';
 import type { BlockRecord, Objects } from '../format/object.js';
 import { LOG_FOLDER, newKey, writeObject } from '../format/object.js';
 import { packPart } from '../format/part.js';
-import type { Entry, Facts, SeriesRecord } from '../format/records.js';
+import type { Baseline, Entry, Facts, SeriesRecord } from '../format/records.js';
 import { packEntries, seriesIdentity, summaryOf } from '../format/records.js';
 import type { NumberedRow } from '../format/rows.js';
 import { packRow, rowOf } from '../format/rows.js';
@@ -22,7 +23,7 @@ import { readProfile } from '../query/listing.js';
 import type { Admitted, RecentRows } from '../recent/recent-rows.js';
 import type { RecentTable } from '../recent/table.js';
 import type { NewProfile } from './arrival.js';
-import { takeDelta } from './deltas.js';
+import { counterTotal, takeDelta } from './deltas.js';
 import { seriesLimit } from './series-limit.js';
 
 const MAX_TRIES = 10;
@@ -42,8 +43,23 @@ export type Outcome = InputError | { readonly time: number; readonly isRetry?: b
 /** A series, as the log that is being made leaves it. */
 interface OpenSeries {
   series: SeriesRecord;
-  baseline?: { readonly id: string; readonly time: number; readonly admitted?: Admitted };
+  baseline?: Pick<Baseline, 'id' | 'time'>;
+  baselines?: Entry['baselines'];
+  /** The cumulative profiles of this log so far, by id. */
+  readonly unwritten: Map<string, Admitted>;
 }
+
+interface Delta extends Pick<Entry, 'cumulative' | 'fell' | 'baselines'> {
+  readonly increase: NumberedRow;
+  readonly facts: Facts;
+}
+
+interface Followed extends Pick<Entry, 'fell' | 'baselines'> {
+  readonly followed?: Pick<Baseline, 'time'>;
+  readonly delta?: ReturnType<typeof takeDelta>;
+}
+
+const NO_DELTA: Followed = {};
 
 interface Prepared {
   readonly block: BlockRecord<Uint8Array>;
@@ -130,6 +146,8 @@ export class LogWriter {
     return {
       series,
       baseline: row?.baseline_id ? { id: row.baseline_id, time: row.baseline_time } : undefined,
+      baselines: row?.baselines ? JSON.parse(row.baselines) : undefined,
+      unwritten: new Map(),
     };
   }
 
@@ -149,7 +167,10 @@ export class LogWriter {
       arrival,
       facts,
       sent: isAsSent ? undefined : sent,
-      cumulative: delta?.role,
+      cumulative: delta?.cumulative,
+      fell: delta?.fell,
+      baselines: delta?.baselines,
+      schedule: profile.schedule,
       isOwed: profile.isOwed || undefined,
     };
     // Blocks that share their series' record cost one update of the catalog.
@@ -167,33 +188,64 @@ export class LogWriter {
     return { block: { ...block, parts }, entry, admitted, increase: delta.increase };
   }
 
-  private async toDelta(
-    { id, time, facts, series }: NewProfile,
-    admitted: Admitted,
-    state: OpenSeries,
-  ): Promise<{ increase: NumberedRow; facts: Facts; role: Entry['cumulative'] }> {
+  private async toDelta(profile: NewProfile, admitted: Admitted, state: OpenSeries): Promise<Delta> {
+    const { id, time, facts, series } = profile;
     const { baseline } = state;
-    const follows = baseline && baseline.time <= time ? baseline : undefined;
+    const isInOrder = baseline && baseline.time <= time;
     // A later profile's delta has already counted what a late one would.
-    const isLate = baseline && !follows && baseline.time <= Date.now() + MAX_CLOCK_LEAD;
+    const isLate = baseline && !isInOrder && baseline.time <= Date.now() + MAX_CLOCK_LEAD;
     // The scheduled profiles on either side of a triggered one count its allocations.
-    const previous = series.labels.trigger
-      ? undefined
-      : follows && (await this.readBaseline(series, follows, admitted.table));
-    const { words, totals, isFirst } = takeDelta(admitted.row, previous, series.sampleTypes);
-    const elapsed = follows && !isFirst ? BigInt(time - follows.time) * 1_000_000n : 0n;
-    if (!isLate) state.baseline = { id, time, admitted };
+    const { followed, delta, ...more } =
+      isInOrder && !series.labels.trigger ? await this.follow(profile, admitted, state, baseline) : NO_DELTA;
+    const { words, totals } = delta ?? takeDelta(admitted.row, undefined, series.sampleTypes);
+    if (!isLate) {
+      Object.assign(state, { baseline: { id, time }, baselines: more.baselines });
+      state.unwritten.set(id, admitted);
+    }
+    const elapsed = followed ? BigInt(time - followed.time) * 1_000_000n : 0n;
     return {
+      ...more,
       increase: { ...admitted.row, words },
       facts: { ...facts, durationNanos: String(elapsed), totals },
-      role: isLate ? 'late' : 'baseline',
+      cumulative: isLate ? 'late' : 'baseline',
     };
+  }
+
+  /** Finds the earlier profile of the same process. It is the last of the series, unless counters have fallen lately. */
+  private async follow(
+    { id, time, series }: NewProfile,
+    { row, table }: Admitted,
+    state: OpenSeries,
+    last: Pick<Baseline, 'id' | 'time'>,
+  ): Promise<Followed> {
+    const read = (earlier: Pick<Baseline, 'id'>): Promise<NumberedRow | undefined> =>
+      this.readBaseline(series, earlier.id, state.unwritten.get(earlier.id), table);
+    const reading = (): Baseline => ({ id, time, total: counterTotal(row, series.sampleTypes) });
+    const known = state.baselines;
+    if (!known) {
+      const previous = await read(last);
+      if (!previous) return NO_DELTA;
+      const delta = takeDelta(row, previous, series.sampleTypes);
+      if (!delta.isFirst) return { followed: last, delta };
+      const before = { ...last, total: counterTotal(previous, series.sampleTypes) };
+      return { fell: true, baselines: withReading([before], reading(), undefined) };
+    }
+    const next = reading();
+    for (const followed of likelyPredecessors(known, next)) {
+      const delta = takeDelta(row, await read(followed), series.sampleTypes);
+      if (delta.isFirst) continue;
+      const baselines = withReading(known, next, followed);
+      const fell = followed !== known[0] || undefined;
+      return { followed, delta, fell, baselines: baselines.length > 1 ? baselines : undefined };
+    }
+    return { fell: true, baselines: withReading(known, next, undefined) };
   }
 
   /** If it cannot be read, losing one interval is better than refusing this process's profiles from now on. */
   private async readBaseline(
     series: SeriesRecord,
-    { id, admitted }: NonNullable<OpenSeries['baseline']>,
+    id: string,
+    admitted: Admitted | undefined,
     table: RecentTable,
   ): Promise<NumberedRow | undefined> {
     if (admitted)

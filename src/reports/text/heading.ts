@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import type { ProfileHeader } from '../../profile/model.js';
 import { stringReader } from '../../profile/tables/strings.js';
 import { findUnit } from '../../profile/units.js';
 import { printable } from '../../text/printable.js';
@@ -11,6 +12,9 @@ export const showNanos: ShowValue = quantityWriter('nanoseconds');
 export function showTime(nanos: bigint): string {
   return `${new Date(Number(nanos / 1_000_000n)).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 }
+
+export const visibleComments = ({ comments }: ProfileHeader): string[] =>
+  comments.filter((comment) => !comment.startsWith('#'));
 
 /** The lines that say which profile a report is of. */
 export function profileHeading({ profile, sampleType, mean, total }: View, show: ShowValue): string[] {
@@ -27,7 +31,7 @@ export function profileHeading({ profile, sampleType, mean, total }: View, show:
   const lines = [
     file && `File: ${posix.basename(file)}`,
     buildId && `Build ID: ${buildId}`,
-    ...header.comments.filter((comment) => !comment.startsWith('#')),
+    ...visibleComments(header),
     `Type: ${mean ? 'mean_' : ''}${sampleType.type}`,
     header.docUrl && `Doc: ${header.docUrl}`,
     header.timeNanos !== 0n && `Time: ${showTime(header.timeNanos)}`,

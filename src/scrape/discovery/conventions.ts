@@ -37,13 +37,27 @@ function commitInTag(tag = ''): string | undefined {
   return hex && (/[a-f]/.test(hex) || /^sha-/.test(tag)) ? hex : undefined;
 }
 
+/** Whether a chart made the pod. Its labels then have the chart's name and version, whichever image each workload runs. */
+export const isOfChart = (marks: Marks): boolean =>
+  Boolean(firstOf(marks, 'helm.sh/chart', 'app.kubernetes.io/instance')) ||
+  marks['app.kubernetes.io/managed-by'] === 'Helm';
+
+/** A chart's version stays the same when only the image's tag is set, so there a tag that names a build wins. */
+function versionOf(marks: Marks, tag: string | undefined): string | undefined {
+  const ofChart = marks['app.kubernetes.io/version'];
+  const isSame = ofChart?.replace(/^v/, '') === tag?.replace(/^v/, '');
+  if (ofChart && tag && isOfChart(marks) && !isSame && (/\d/.test(tag) || commitInTag(tag))) return tag;
+  return (
+    ofChart ||
+    (firstOf(marks, 'version', 'tags.datadoghq.com/version') ?? (tag === 'latest' ? undefined : tag))
+  );
+}
+
 /** The labels `version`, `commit`, `env` and `repository`, as far as they are known. */
 export function buildLabels(marks: Marks, image = ''): Labels {
   const tag = /:([\w.-]+)$/.exec(image.split('@')[0])?.[1];
   const found = {
-    version:
-      firstOf(marks, 'app.kubernetes.io/version', 'version', 'tags.datadoghq.com/version') ??
-      (tag === 'latest' ? undefined : tag),
+    version: versionOf(marks, tag),
     commit:
       firstOf(
         marks,

@@ -3,7 +3,7 @@
 import { hostAndPort } from '../../system/net/http.js';
 import { definedLabels } from '../../text/labels.js';
 import type { Marks } from '../discovery/conventions.js';
-import { autopgoMarks, buildLabels, checkScheme, firstOf } from '../discovery/conventions.js';
+import { autopgoMarks, buildLabels, checkScheme, firstOf, isOfChart } from '../discovery/conventions.js';
 import type { DiscoverySettings } from '../discovery/discovery.js';
 import { orSkipped } from '../discovery/discovery.js';
 import type { ScrapedKind, Target } from '../target.js';
@@ -18,6 +18,7 @@ export interface Pod {
     readonly namespace: string;
     readonly resourceVersion?: string;
     readonly deletionTimestamp?: string;
+    readonly ownerReferences?: readonly { readonly kind?: string; readonly name?: string }[];
     readonly labels?: Marks;
     readonly annotations?: Marks;
   };
@@ -72,6 +73,26 @@ function profefeEndpoint(marks: Marks, pod: string): Endpoint | undefined {
   };
 }
 
+/** What a chart adds to its own name for one of its workloads: `worker`, for the Deployment `prod-shop-worker`. */
+function partOfChart({ metadata }: Pod, marks: Marks, chart: string): string | undefined {
+  const [{ kind = '', name = '' } = {}] = metadata.ownerReferences ?? [];
+  const hash = marks['pod-template-hash'];
+  const workload =
+    kind === 'ReplicaSet' ? hash && name.slice(0, -hash.length - 1) : /Set$/.test(kind) && name;
+  const release = marks['app.kubernetes.io/instance'] ?? chart;
+  const fullName = release.includes(chart) ? release : `${release}-${chart}`;
+  const prefix = [fullName, chart].find((own) => workload && `${workload}-`.startsWith(`${own}-`));
+  return workload && prefix && isOfChart(marks) ? workload.slice(prefix.length + 1) : undefined;
+}
+
+/** An api and a worker may share `app.kubernetes.io/name`, and are different programs. */
+function appOfWorkload(pod: Pod, marks: Marks): string | undefined {
+  const name = marks['app.kubernetes.io/name'];
+  if (!name) return undefined;
+  const part = marks['app.kubernetes.io/component'] || partOfChart(pod, marks, name);
+  return !part || name === part || name.endsWith(`-${part}`) ? name : `${name}-${part}`;
+}
+
 export const podPath = (namespace: string | undefined, name?: string): string =>
   `/api/v1${namespace ? `/namespaces/${encodeURIComponent(namespace)}` : ''}/pods${name ? `/${encodeURIComponent(name)}` : ''}`;
 
@@ -86,15 +107,9 @@ function toTarget(pod: Pod, settings: PodSettings): Target | undefined {
   const endpoint: Endpoint | undefined = marked ?? first ?? (settings.isChosen ? {} : undefined);
   if (!endpoint) return undefined;
 
-  const app =
-    endpoint.app ??
-    firstOf(
-      marks,
-      `${GRAFANA}service_name`,
-      'resource.opentelemetry.io/service.name',
-      'app.kubernetes.io/name',
-      'app',
-    );
+  const named =
+    endpoint.app ?? firstOf(marks, `${GRAFANA}service_name`, 'resource.opentelemetry.io/service.name');
+  const app = named ?? appOfWorkload(pod, marks) ?? marks.app;
   const listenerOf = ({ port }: Endpoint): ReturnType<typeof findListener> =>
     findListener(pod.spec ?? {}, marks, settings.port ?? port, app);
   const { container } = listenerOf(endpoint);

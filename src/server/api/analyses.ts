@@ -4,7 +4,7 @@ import { LEAKS_RANGE } from '../../history/observations.js';
 import { labelsMatcher } from '../../history/selector.js';
 import { InputError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
-import { DIAGNOSIS_RANGE, diagnoseHistory } from '../findings/diagnosis.js';
+import { AS_ONE_INSTANCE, DIAGNOSIS_RANGE, diagnoseHistory } from '../findings/diagnosis.js';
 import { asFinding, withEvents } from '../findings/events.js';
 import { listFindings } from '../findings/store.js';
 import { adviceTask, goroutinesTask, leaksTask } from '../findings/tasks.js';
@@ -16,7 +16,7 @@ export const ANALYSES = {
   async 'GET /api/v1/advice'(parameters, { history, signal }) {
     const queries = ADVISED_KINDS.map((kind) => ({
       ...mergeSlice({ ...parameters, kind }),
-      dropLabels: true,
+      ...AS_ONE_INSTANCE,
     }));
     const advice = await history.report(queries, adviceTask, undefined, signal);
     return {
@@ -55,14 +55,16 @@ export const ANALYSES = {
   },
 
   async 'GET /api/v1/goroutines'(parameters, context) {
-    const slice = mergeSlice(parameters);
-    return (
-      (await context.history.report([slice], goroutinesTask, undefined, context.signal)) ?? {
-        total: 0,
-        groups: [],
-        empty: await explainEmpty(slice, context),
-      }
+    const [now, { level }] = [Date.now(), parameters];
+    const slice = mergeSlice(parameters, now);
+    const report = await context.history.report(
+      [{ ...slice, level }],
+      goroutinesTask,
+      undefined,
+      context.signal,
     );
+    const found = report ?? { instances: 0, total: 0, groups: [], empty: await explainEmpty(slice, context) };
+    return { asOf: slice.asOf ?? now, level, ...found };
   },
 
   'GET /api/v1/findings': async ({ app }, { bucket }) => ({

@@ -25,6 +25,7 @@ export interface QueryContext {
   readonly threads: Threads;
   /** What the answers so far have lacked. */
   readonly warnings: () => readonly string[];
+  readonly warn: (warning: string) => void;
   /** Aborted when the client goes away. */
   readonly signal: AbortSignal;
 }

@@ -1,7 +1,9 @@
 // The routes that say what is stored.
 
 import type { Emptiness } from '../../api/fields.js';
-import type { Series } from '../../history/history.js';
+import { describeRestarts } from '../../history/fleet/restarts.js';
+import type { BuildRun, Series } from '../../history/history.js';
+import { type Build, buildKey, buildOf } from '../../profile/build.js';
 import { KINDS, type Kind } from '../../profile/kinds.js';
 import { groupBy } from '../../system/group-by.js';
 import { compareText } from '../../text/order.js';
@@ -63,19 +65,32 @@ function seenOf(series: readonly Pick<Series, 'profileCount' | 'firstTime' | 'la
   };
 }
 
-const buildOf = ({ labels: { version = '', commit = '' } }: Series): string[] =>
-  version || commit ? [`${version}\0${commit}`] : [];
+const buildsOf = ({ labels }: Series): string[] =>
+  buildKey(labels) === buildKey({}) ? [] : [buildKey(labels)];
+
+const describeRun = ({
+  labels,
+  from,
+  to,
+}: BuildRun): Build & Pick<BuildRun, 'from' | 'to'> & { repository?: string } => ({
+  ...buildOf(labels),
+  repository: labels.repository,
+  from,
+  to,
+});
 
 export const LISTINGS = {
   async 'GET /api/v1/apps'({ prefix, limit, ...parameters }, context) {
     const { series, empty } = await findSeries(parameters, context);
     const groups = groupsOf(series, valuesOf('app'), prefix);
+    const deploys = groupBy(
+      await context.history.deploys(searchSlice(parameters), context.signal),
+      ({ head }) => head.labels.app,
+    );
     const apps = groups.slice(0, limit).map(([name, ofApp]) => {
-      const versions = groupsOf(ofApp, buildOf).map(([, ofBuild]) => {
-        const { version, commit } = ofBuild[0].labels;
+      const versions = groupsOf(ofApp, buildsOf).map(([, ofBuild]) => {
         return {
-          version,
-          commit,
+          ...buildOf(ofBuild[0].labels),
           repository: ofBuild.flatMap(valuesOf('repository')).at(0),
           ...seenOf(ofBuild),
         };
@@ -86,6 +101,13 @@ export const LISTINGS = {
         instanceCount: countValues(ofApp, 'instance'),
         ...seenOf(ofApp),
         versions: versions.sort((a, b) => b.firstSeen - a.firstSeen).slice(0, MAX_VERSIONS),
+        deploys: (deploys.get(name) ?? []).slice(0, MAX_VERSIONS).map(({ time, base, head, isRollback }) => ({
+          time,
+          env: head.labels.env,
+          base: describeRun(base),
+          head: describeRun(head),
+          isRollback,
+        })),
       };
     });
     return { apps, isTruncated: groups.length > limit, empty };
@@ -163,6 +185,10 @@ export const LISTINGS = {
         durationNanos,
         totals: sampleTypes.map(({ type, unit }, column) => ({ type, unit, value: totals[column] })),
       }));
+    // Commands that judge profiles one by one start from this list.
+    if (entries.length > 0 && slice.kind)
+      for (const restarts of await context.history.restarts(slice, context.signal))
+        context.warn(describeRestarts(restarts));
     const empty = entries.length > 0 ? undefined : await explainEmpty(slice, context);
     return { profiles, isTruncated: entries.length > limit, empty };
   },

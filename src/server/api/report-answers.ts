@@ -2,30 +2,22 @@
 
 import type { CheckedParameters, Reply } from '../../api/routes.js';
 import type { Unwritten } from '../../api/unwritten.js';
-import type { KindSlice, MergedSlice } from '../../history/history.js';
-import type { Kind } from '../../profile/kinds.js';
+import type { FleetSlice, MergedSlice } from '../../history/history.js';
 import { isSnapshot } from '../../profile/kinds.js';
 import { compactProfile } from '../../profile/merge/merge.js';
 import type { Profile } from '../../profile/model.js';
 import { encodeProfile } from '../../profile/pprof/encode.js';
 import { buildProfile } from '../../profile/samples.js';
-import { scaleProfile } from '../../profile/transform/scale.js';
 import { diffViews } from '../../reports/diff.js';
 import { buildFlame, buildSandwich } from '../../reports/flame.js';
 import { buildGraph, graphData } from '../../reports/graph.js';
 import { costsByLine } from '../../reports/lines.js';
 import { matchedCost } from '../../reports/matched.js';
+import { onSameBasis } from '../../reports/same-service.js';
 import { pairViews } from '../../reports/subtract.js';
 import { sumTags } from '../../reports/tags.js';
 import type { Filters } from '../../reports/view.js';
-import {
-  applyFilters,
-  FILTER_NAMES,
-  findColumn,
-  makeView,
-  type View,
-  withDefaultType,
-} from '../../reports/view.js';
+import { applyFilters, FILTER_NAMES, makeView, type View, withDefaultType } from '../../reports/view.js';
 import { toJson } from '../../text/json.js';
 import { searchTest } from '../../text/search.js';
 import { measureOf } from './measures.js';
@@ -82,33 +74,17 @@ const DATA: {
 /** Reports on this have the shape of any other, with nothing in them. */
 const nothing = (): Profile => buildProfile({ sampleTypes: [{ type: 'samples', unit: 'count' }] }, []);
 
-function sliceFacts({ from, to }: KindSlice, merge: MergedSlice | undefined, { total }: View): SliceFacts {
-  return { from, to, profileCount: merge?.profileCount ?? 0, seconds: merge?.seconds ?? 0, total };
-}
-
-/** The head of a comparison as if it had been profiled for as long as the base. A snapshot is already an average. */
-function atSecondsOf(
-  base: MergedSlice,
-  head: MergedSlice,
-  kind: Kind,
-  sampleType: string | undefined,
-): Profile {
-  const { header } = head.profile;
-  const isRate = !isSnapshot(kind, header.sampleTypes[findColumn(header, sampleType)]);
-  return isRate && base.seconds > 0 && head.seconds > 0
-    ? scaleProfile(head.profile, base.seconds / head.seconds)
-    : head.profile;
-}
-
 export interface ReportInput {
   readonly request: ReportRequest;
-  readonly slices: readonly KindSlice[];
+  readonly slices: readonly FleetSlice[];
+  /** When it was asked for. */
+  readonly now: number;
 }
 
 /** `emptyAt` is the index of the first slice with no profiles, or -1. */
 export function answerReport({
   merges,
-  input: { request, slices },
+  input: { request, slices, now },
 }: {
   merges: readonly (MergedSlice | undefined)[];
   input: ReportInput;
@@ -116,8 +92,14 @@ export function answerReport({
   const emptyAt = merges.findIndex((merge) => !merge);
   const [head, base] = emptyAt < 0 ? merges : [];
   const options = { ...request.parameters, sampleIndex: head && request.parameters.sampleType };
+  const sliceFacts = (side: number, { total, sampleType }: View): SliceFacts => {
+    const { from, to, kind, asOf = now } = slices[side];
+    const { profileCount = 0, seconds = 0, instances = 0, sampledInstances, instant } = merges[side] ?? {};
+    const level = head && isSnapshot(kind, sampleType) ? request.parameters.level : undefined;
+    return { from, to, asOf, profileCount, seconds, instances, sampledInstances, level, instant, total };
+  };
   const viewFacts = (view: View): ViewFacts => ({
-    ...sliceFacts(slices[0], merges[0], view),
+    ...sliceFacts(0, view),
     measure: head && measureOf(slices[0].kind, view.sampleType),
     unmatched: head ? view.unmatched : [],
   });
@@ -128,11 +110,9 @@ export function answerReport({
       emptyAt,
     };
   }
-  const { scale, order, limit, path, maxNodes, search } = request.parameters;
-  const scaled =
-    head && base && scale === 'seconds'
-      ? atSecondsOf(base, head, slices[0].kind, request.parameters.sampleType)
-      : head?.profile;
+  const { raw, order, limit, path, maxNodes, search } = request.parameters;
+  const scale = raw && request.parameters.scale !== 'total' ? 'none' : request.parameters.scale;
+  const [scaled] = head && base ? onSameBasis(head.profile, base.profile, slices[0].kind, scale) : [];
   const pair = pairViews(base?.profile ?? nothing(), scaled ?? nothing(), {
     ...options,
     normalize: scale === 'total',
@@ -141,7 +121,8 @@ export function answerReport({
   const rows = diffViews(pair, order).rows.filter(({ name }) => matches?.(name) ?? true);
   const reply: ReplyOf<'diff'> = {
     ...viewFacts(pair.head),
-    base: sliceFacts(slices[1], merges[1], pair.base),
+    scale,
+    base: sliceFacts(1, pair.base),
     rows: rows.slice(0, limit),
     isTruncated: rows.length > limit,
     matched: matches && matchedCost(pair.head, matches),

@@ -19,9 +19,13 @@ function baseOf(
   head: MergeQuery,
   now: number,
 ): MergeQuery {
-  const { kind, selector, baseSelector = selector, baseFrom, baseTo = parameters.to } = parameters;
+  const { kind, selector, baseSelector = selector, baseFrom, baseTo = parameters.to, asOf } = parameters;
   try {
-    return mergeSlice({ selector: baseSelector, kind, from: baseFrom, to: baseTo }, now, head.to - head.from);
+    return mergeSlice(
+      { selector: baseSelector, kind, from: baseFrom, to: baseTo, asOf },
+      now,
+      head.to - head.from,
+    );
   } catch (error) {
     throw blame('the base', error);
   }
@@ -53,12 +57,15 @@ function report<Name extends ReportName>(name: Name) {
     checkPatterns(slices, request.parameters);
     const dropLabels = name !== 'tags' && !filtersByLabel(request.parameters);
     const granularity = granularityFor(request);
-    const { sampleType } = request.parameters;
-    const queries = slices.map((slice) => ({ ...slice, dropLabels, granularity, sampleType }));
+    const { sampleType, level, raw } = request.parameters;
+    const costs =
+      raw || (request.name === 'diff' && request.parameters.scale === 'none') ? undefined : 'fleet';
+    const shape = { dropLabels, granularity, sampleType, level, costs, onlyShown: true } as const;
+    const queries = slices.map((slice) => ({ ...slice, ...shape }));
     const { json, emptyAt } = await context.history.report(
       queries,
       reportTask,
-      { request, slices },
+      { request, slices, now },
       context.signal,
     );
     if (emptyAt < 0) return json;
@@ -72,7 +79,7 @@ function report<Name extends ReportName>(name: Name) {
 export function rehearseFlame(history: History): void {
   const parameters = ROUTES['GET /api/v1/flame'].parameters.parse({ selector: 'any' });
   const slices = [mergeSlice(parameters, Date.now())];
-  history.rehearse(reportTask, { request: { name: 'flame', parameters }, slices });
+  history.rehearse(reportTask, { request: { name: 'flame', parameters }, slices, now: Date.now() });
 }
 
 export const REPORTS = {
@@ -85,12 +92,12 @@ export const REPORTS = {
   'GET /api/v1/diff': report('diff'),
 
   async 'GET /api/v1/merge'(parameters, context) {
-    const { seconds, sampleLabels, sampleType } = parameters;
+    const { seconds, sampleLabels, sampleType, level, raw } = parameters;
     const slice = mergeSlice(parameters, Date.now(), seconds ? seconds * SECOND : HOUR);
     checkPatterns([slice], parameters);
     const dropLabels = !sampleLabels && !filtersByLabel(parameters);
     const bytes = await context.history.report(
-      [{ ...slice, dropLabels, sampleType }],
+      [{ ...slice, dropLabels, sampleType, level, costs: raw ? undefined : 'fleet' }],
       mergeTask,
       parameters,
       context.signal,

@@ -3,7 +3,7 @@ import type { History } from '../../history/history.js';
 import type { BodyReader } from '../http/body.js';
 import { HttpError, tooBusy } from '../http/http-error.js';
 import { clientGone } from '../http/request.js';
-import { historyFor, warningsOf } from '../http/warnings.js';
+import { historyFor, warn, warningsOf } from '../http/warnings.js';
 import type { Ingest } from '../ingest.js';
 import { addRoute, encode } from './add-route.js';
 import { ANALYSES } from './analyses.js';
@@ -59,6 +59,7 @@ export function addApiRoutes(
           history: historyFor(history, reply),
           bucket,
           warnings: () => warningsOf(reply),
+          warn: (warning) => warn(reply, warning),
           threads,
           signal: clientGone(reply),
         });

@@ -1,4 +1,4 @@
-import type { KindSlice, Slice } from '../../history/history.js';
+import type { FleetSlice, Slice } from '../../history/history.js';
 import { parseSelector } from '../../history/selector.js';
 import type { Kind } from '../../profile/kinds.js';
 import { HOUR } from '../../text/duration.js';
@@ -12,6 +12,7 @@ interface SliceParameters {
   readonly kind?: Kind;
   readonly from?: Time;
   readonly to?: Time;
+  readonly asOf?: Time;
 }
 
 export const ALL_TIME = { from: 0, to: MAX_TIME };
@@ -40,15 +41,18 @@ export function searchSlice({ selector, kind, from, to }: SliceParameters): Slic
 
 /** For routes that add profiles up. Without `from`, the range is `length` long. */
 export function mergeSlice(
-  { selector, kind, from, to }: SliceParameters & { readonly kind: Kind },
-  now = Date.now(),
+  { selector, kind, from, to, asOf: given }: SliceParameters & { readonly kind: Kind },
+  clock = Date.now(),
   length = HOUR,
-): KindSlice {
+): FleetSlice {
+  const asOf = readTime('asOf', given, clock);
+  const now = asOf ?? clock;
   // A range leaves out its end, and a profile may have come in this very millisecond.
   const end = readTime('to', to, now) ?? now + 1;
   return {
     selector: parseSelector(selector),
     kind,
+    asOf,
     ...ordered(readTime('from', from, now) ?? Math.max(0, end - length), end),
   };
 }

@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import type { Controls } from '../../api/target-routes.js';
 import { checkInBody } from '../../api/target-routes.js';
+import { describeRestarts } from '../../history/fleet/restarts.js';
 import { parseKinds } from '../../scrape/target.js';
 import { MiB } from '../../text/bytes.js';
 import { DAY, parseDuration, SECOND } from '../../text/duration.js';
@@ -44,13 +45,27 @@ function parseFrequency(text: string): number {
 }
 
 export function addTargetRoutes(server: FastifyInstance, parts: FleetParts): void {
-  const { board, controls } = parts;
+  const {
+    board,
+    controls,
+    findings: { status },
+  } = parts;
   const readBody = createBodyReader(MAX_CHECK_IN_BYTES, 'split the targets among more scrapers');
-  addRoute(server, 'GET /api/v1/targets', async () => ({
-    scrapers: await board.list(),
-    controls: (await controls.read()).apps,
+  addRoute(server, 'GET /api/v1/targets', async () => {
+    const nameOf = ({ app, instance }: { app?: string; instance?: string }): string =>
+      JSON.stringify([app, instance]);
+    const warnings = new Map(
+      (await status.restarts()).map((one) => [nameOf(one.labels), describeRestarts(one)]),
+    );
+    const scrapers = (await board.list()).map((scraper) => ({
+      ...scraper,
+      targets: scraper.targets.map((target) => ({ ...target, warning: warnings.get(nameOf(target)) })),
+    }));
+    return { scrapers, controls: (await controls.read()).apps };
+  });
+  addRoute(server, 'GET /api/v1/status', async () => ({
+    apps: await status.list(await board.list(), await controls.read()),
   }));
-  addRoute(server, 'GET /api/v1/status', async () => parts.findings.status(await board.list()));
   addRoute(server, 'POST /api/v1/scrapers', async ({ name }, request, reply) => {
     const { targets } = readJsonBody(checkInBody, await readBody(request, reply));
     await board.checkIn(name, targets);

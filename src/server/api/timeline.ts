@@ -58,6 +58,8 @@ export const answerTimeline: Handler<'GET /api/v1/timeline'> = async (parameters
     from,
     to: slice.to,
     stepMillis,
+    instances: timeline.instances,
+    sampledInstances: timeline.sampledInstances,
     measure: timeline.sampleType && measureOf(slice.kind, timeline.sampleType),
     lines,
     isTruncated: lines.length < timeline.lines.length,

@@ -16,7 +16,10 @@ const MAX_REST_MILLIS = 30 * MINUTE;
 const ROUND_MILLIS = 2 * SECOND;
 
 export class Diagnoser {
-  private readonly latest = new Map<string, { findings: readonly Finding[]; dueAt: number }>();
+  private readonly latest = new Map<
+    string,
+    { findings: readonly Finding[]; checkedAt?: number; dueAt: number }
+  >();
 
   constructor(
     private readonly history: History,
@@ -29,8 +32,15 @@ export class Diagnoser {
     return this.latest.get(app)?.findings ?? [];
   }
 
-  /** Diagnoses the apps that are due, and yields their leaks. One that goes on gets a new id each day. */
-  async *next(signal: AbortSignal): AsyncGenerator<Recorded> {
+  checkedAt(app: string): number | undefined {
+    return this.latest.get(app)?.checkedAt;
+  }
+
+  /** Diagnoses the apps that are due, and reports each one's leaks. One that goes on gets a new id each day. */
+  async round(
+    onLeaks: (app: string, leaks: Recorded[], time: number) => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { history, threads, latest } = this;
     const range = { from: Date.now() - DIAGNOSIS_RANGE, to: Date.now() + 1 };
     const apps = new Set(
@@ -52,11 +62,25 @@ export class Diagnoser {
         isLeak,
       );
       const rest = Math.min(MAX_REST_MILLIS, REST * apps.size * (Date.now() - start));
-      latest.set(app, { findings, dueAt: start + (this.isThrifty ? MAX_REST_MILLIS : rest) });
-      for (const finding of findings.filter(isLeak)) {
-        const id = findingId(app, finding.rule, finding.place?.name, Math.floor(start / DAY));
-        yield { ...finding, id, app, time: start, labels: {}, summary: `${app} leaks. ${finding.summary}` };
-      }
+      latest.set(app, {
+        findings,
+        checkedAt: start,
+        dueAt: start + (this.isThrifty ? MAX_REST_MILLIS : rest),
+      });
+      const leaks = findings
+        .filter((finding) => isLeak(finding) && !finding.endedAt)
+        .map((finding) => {
+          const id = findingId(app, finding.rule, finding.place?.name, Math.floor(start / DAY));
+          return {
+            ...finding,
+            id,
+            app,
+            time: start,
+            labels: {},
+            summary: `${app} leaks. ${finding.summary}`,
+          };
+        });
+      await onLeaks(app, leaks, start);
     }
   }
 }

@@ -10,6 +10,9 @@ import { DIAGNOSED_KINDS, diagnosisTask, leaksTask, traceTask } from './tasks.js
 /** Over a longer range, a fault that has just begun would be lost in the average. */
 export const DIAGNOSIS_RANGE = 15 * MINUTE;
 
+/** The rules' thresholds are for one process, and for samples that were really taken. Goroutines are as they are now. */
+export const AS_ONE_INSTANCE = { costs: 'instance', level: 'latest', dropLabels: true } as const;
+
 interface Reading {
   readonly history: History;
   readonly threads: Threads;
@@ -34,7 +37,7 @@ export async function diagnoseHistory(
   const queries = DIAGNOSED_KINDS.map((kind) => ({
     ...slice,
     kind,
-    dropLabels: true,
+    ...AS_ONE_INSTANCE,
     granularity: 'lines' as const,
   }));
   const input = { slice, leaksFrom, leaks, trace, traceId: newest?.id };

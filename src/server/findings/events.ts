@@ -1,11 +1,13 @@
-// A deploy's verdict and an out-of-memory kill, as findings like any other.
+// A deploy's verdict, a memory alarm and an out-of-memory kill, as findings like any other.
 
 import { type Finding, functionsOf, isLeak } from '../../analysis/finding.js';
 import { WHOLE_PROGRAM } from '../../analysis/gate/result.js';
 import { withItsLeak } from '../../analysis/why/memory-limit.js';
 import type { Finding as Recorded } from '../../api/analysis-routes.js';
 import { exactSelector } from '../../history/selector.js';
+import { formatBytes } from '../../text/bytes.js';
 import { HOUR, MINUTE } from '../../text/duration.js';
+import { formatShare } from '../../text/share.js';
 import { pageLink } from './links.js';
 
 const placeOf = ({ name, file, line }: NonNullable<Finding['place']>): Finding['place'] => ({
@@ -16,6 +18,30 @@ const placeOf = ({ name, file, line }: NonNullable<Finding['place']>): Finding['
 
 export const isBad = ({ deploy }: Recorded): boolean => (deploy?.verdict ?? 'regression') === 'regression';
 
+/** An alarm's evidence is the peak of the time that it lasted. Once it has ended, so are its figures. */
+function asAlarm(
+  recorded: Recorded & Finding,
+  { used, peak = used, limit }: NonNullable<Recorded['memory']>,
+): Recorded & Finding {
+  const { app, labels, time, since, endedAt } = recorded;
+  const from = Math.min(time, since?.time ?? time) - MINUTE;
+  const range = { selector: exactSelector({ app, ...labels }), from, to: endedAt && endedAt + MINUTE };
+  const atPeak = {
+    title: 'The heap at its peak',
+    link: pageLink('explore', range, { kind: 'heap', level: 'peak' }),
+  };
+  const evidence = [...recorded.evidence.filter(({ stack }) => stack), atPeak];
+  if (!endedAt) return { ...recorded, evidence };
+  const summary = `${app} on ${labels.instance} used up to ${formatBytes(peak)} of memory, ${formatShare(peak / limit)} of its limit of ${formatBytes(limit)}.`;
+  return {
+    ...recorded,
+    summary,
+    evidence,
+    size: { value: peak, unit: 'bytes' },
+    memory: { used, peak, limit },
+  };
+}
+
 /** Records of deploys and kills are stored without the common fields, which follow from the rest. */
 export function asFinding(recorded: Recorded): Recorded & Finding {
   const { app, time, labels, deploy, oomKill } = recorded;
@@ -23,7 +49,7 @@ export function asFinding(recorded: Recorded): Recorded & Finding {
   if (deploy) {
     const sites = deploy.regressions.filter(({ name }) => name !== WHOLE_PROGRAM);
     const increase = Math.max(0, ...deploy.regressions.map((one) => one.increase));
-    const { version, commit } = deploy.head;
+    const { version, commit, buildId } = deploy.head;
     const link = pageLink(
       'explore',
       { selector, from: time - HOUR, to: time + HOUR },
@@ -38,9 +64,10 @@ export function asFinding(recorded: Recorded): Recorded & Finding {
       functions: functionsOf(...sites),
       remedy: isBad(recorded) ? 'Roll it back, or look at what changed in this function.' : '',
       evidence: [{ title: 'Before and after the deploy', link }],
-      since: { time, deploy: { version, commit, time } },
+      since: { time, deploy: { version, commit, buildId, time } },
     };
   }
+  if (recorded.memory) return asAlarm(recorded as Recorded & Finding, recorded.memory);
   if (!oomKill) return recorded as Recorded & Finding;
   const [site] = oomKill.grew;
   const range = { selector, from: oomKill.earlier?.time ?? time - HOUR, to: time + MINUTE };
@@ -55,7 +82,7 @@ export function asFinding(recorded: Recorded): Recorded & Finding {
     evidence: [
       {
         title: 'The heap before the kill',
-        link: pageLink('explore', range, { kind: 'heap', search: site?.name }),
+        link: pageLink('explore', range, { kind: 'heap', level: 'peak', search: site?.name }),
       },
     ],
   };
@@ -70,10 +97,14 @@ export function withEvents(
 ): Finding[] {
   const events = recorded
     .filter(
-      (one) => (one.deploy || one.oomKill || one.memory) && isBad(one) && one.time >= from && one.time < to,
+      (one) =>
+        (one.deploy || one.oomKill || one.memory) &&
+        isBad(one) &&
+        (one.seenAt ?? one.time) >= from &&
+        one.time < to,
     )
     .map(asFinding)
-    .map(({ rule, summary, size, impact, place, functions, remedy, evidence, since }) => ({
+    .map(({ rule, summary, size, impact, place, functions, remedy, evidence, since, endedAt }) => ({
       rule,
       summary,
       size,
@@ -83,6 +114,7 @@ export function withEvents(
       remedy,
       evidence,
       since,
+      endedAt,
     }));
   const isAt = (finding: Finding, other: Finding): boolean =>
     finding.functions.includes(other.place?.name ?? '');
@@ -90,9 +122,10 @@ export function withEvents(
     (event) => event.rule !== 'deploy' || !causes.some((cause) => isAt(event, cause) || isAt(cause, event)),
   );
   const isTold = (cause: Finding): boolean =>
-    isLeak(cause) && kept.some((event) => event.rule === 'memory-limit' && isAt(event, cause));
+    isLeak(cause) &&
+    kept.some((event) => event.rule === 'memory-limit' && !event.endedAt && isAt(event, cause));
   const untold = causes.filter((cause) => !isTold(cause));
   // An alarm may have come before the leak behind it was found.
-  const alarm = kept.find(({ rule, place }) => rule === 'memory-limit' && !place);
+  const alarm = kept.find(({ rule, place, endedAt }) => rule === 'memory-limit' && !place && !endedAt);
   return [...(alarm ? withItsLeak(alarm, untold) : untold), ...kept.filter((event) => event !== alarm)];
 }

@@ -1,11 +1,11 @@
 // Says since when a cause has been there, and which deploy brought it.
 import type { Finding } from '../../analysis/finding.js';
 import type { Leak } from '../../analysis/leaks.js';
-import { smallest } from '../../analysis/statistics.js';
+import { largest, smallest } from '../../analysis/statistics.js';
 import { findStep, sinceWith } from '../../analysis/why/onset.js';
-import type { History, Series, Slice } from '../../history/history.js';
+import type { Deploy, History, Slice } from '../../history/history.js';
+import { buildKey, buildOf } from '../../profile/build.js';
 import type { Kind } from '../../profile/kinds.js';
-import { groupBy } from '../../system/group-by.js';
 import { DAY, MINUTE, SECOND } from '../../text/duration.js';
 
 const STEPS = 200;
@@ -21,16 +21,15 @@ const KIND_OF_RULE: Record<string, Kind> = {
   'heap-leak': 'heap',
 };
 
-/** Each build's arrival. The first that history knows of may have been running for long, so it is no deploy. */
-function deploysIn(series: readonly Series[]) {
-  const builds = groupBy(series, ({ labels }) => JSON.stringify([labels.version, labels.commit]));
-  return Array.from(builds.values(), (own) => ({
-    version: own[0].labels.version,
-    commit: own[0].labels.commit,
-    time: smallest(own.map(({ firstTime }) => firstTime)),
-  }))
-    .sort((a, b) => a.time - b.time)
-    .filter(({ version, commit }, at) => at > 0 && (version || commit));
+/** A build has been replaced once the next has gone on this long without it. */
+const REPLACED_MILLIS = 150_000;
+
+/** When the build that had a leak stopped running, if another has taken its place. */
+function endOf({ labels = {}, to }: Leak, deploys: readonly Deploy[]): number | undefined {
+  const next = deploys.findLast(
+    ({ base }) => buildKey(base.labels) === buildKey(labels) && base.to >= to - REPLACED_MILLIS,
+  );
+  return next && next.head.to - next.base.to > REPLACED_MILLIS ? next.base.to : undefined;
 }
 
 export async function withSince(
@@ -41,13 +40,16 @@ export async function withSince(
   signal: AbortSignal,
 ): Promise<Finding[]> {
   if (findings.length === 0) return [];
-  const series = await history.series({ selector, from: Math.max(0, from - DAY), to }, signal);
-  const deploys = deploysIn(series);
+  const past = { selector, from: Math.max(0, from - DAY), to };
+  const [series, changes] = [await history.series(past, signal), await history.deploys(past, signal)];
+  const deploys = changes.map(({ head, time }) => ({ ...buildOf(head.labels), time }));
   const start = Math.max(from - DAY, smallest(series.map(({ firstTime }) => firstTime)));
   const stepMillis = Math.ceil((to - start) / STEPS / SECOND) * SECOND;
-  const sinceOf = async ({ rule, place }: Finding): Promise<Finding['since']> => {
+  const leaksOf = ({ rule, place }: Finding): Leak[] =>
+    leaks.filter(({ name, kind }) => name === place?.name && rule === `${kind}-leak`);
+  const sinceOf = async (finding: Finding): Promise<Finding['since']> => {
+    const [{ rule, place }, [leak]] = [finding, leaksOf(finding)];
     if (!place) return undefined;
-    const leak = leaks.find(({ name, kind }) => name === place.name && rule === `${kind}-leak`);
     if (leak) return sinceWith(deploys, leak.from, leak.from - MINUTE, leak.from + MINUTE);
     const kind = KIND_OF_RULE[rule] ?? 'cpu';
     const query = {
@@ -69,7 +71,10 @@ export async function withSince(
     return step && sinceWith(deploys, step[1].time, step[0].time - 2 * stepMillis, step[1].time + stepMillis);
   };
   const dated: Finding[] = [];
-  for (const finding of findings)
-    dated.push({ ...finding, since: finding.since ?? (await sinceOf(finding)) });
+  for (const finding of findings) {
+    const ends = leaksOf(finding).map((leak) => endOf(leak, changes) ?? Number.NaN);
+    const endedAt = ends.length > 0 && ends.every(Number.isFinite) ? largest(ends) : undefined;
+    dated.push({ ...finding, since: finding.since ?? (await sinceOf(finding)), endedAt });
+  }
   return dated;
 }

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { isLeak } from '../../analysis/finding.js';
 import type { Finding } from '../../api/analysis-routes.js';
 import type { Bucket } from '../../bucket/bucket.js';
 import { ABSENT, deleteObjects, listAll } from '../../bucket/bucket.js';
@@ -12,6 +13,8 @@ const FORMAT_VERSION = 1;
 const MAX_LISTED = 100;
 /** A server that has not finished posting by then is taken for dead. */
 const CLAIM_MILLIS = 5 * MINUTE;
+/** Memory is read every few seconds, and leaks are looked for at least every half hour. */
+const UNSEEN_MILLIS = { alarm: MINUTE, leak: HOUR };
 
 interface Stored {
   readonly finding: Finding;
@@ -36,6 +39,22 @@ export async function addFinding(bucket: Bucket, finding: Finding, isToBeSent: b
   return isNew;
 }
 
+/** Stores newer figures of a finding, or its end. */
+export async function replaceFinding(bucket: Bucket, finding: Finding): Promise<void> {
+  await writeRecord(bucket, keyOf(finding), FORMAT_VERSION, { finding });
+}
+
+/** An alarm or a leak that nobody has seen for long has ended unseen, as when its instance went away. */
+export function withUnseenEnd(finding: Finding, now = Date.now()): Finding {
+  const { memory, rule = '', time, seenAt = time, endedAt } = finding;
+  const patience = memory
+    ? UNSEEN_MILLIS.alarm
+    : isLeak({ rule })
+      ? UNSEEN_MILLIS.leak
+      : Number.POSITIVE_INFINITY;
+  return !endedAt && now - seenAt > patience ? { ...finding, endedAt: seenAt } : finding;
+}
+
 /** The newest first. A kill replaces the memory alarm that foretold it. */
 export async function listFindings(bucket: Bucket, app: string): Promise<Finding[]> {
   const newest = (await listAll(bucket, folderOf(app)))
@@ -54,7 +73,19 @@ export async function listFindings(bucket: Bucket, app: string): Promise<Finding
         kill.time > time - MINUTE &&
         kill.time < time + HOUR,
     );
-  return findings.filter((finding) => !hasComeTrue(finding)).sort((a, b) => b.time - a.time);
+  // One that goes on is posted again under a new id, and is still one finding.
+  const goesOn = ({ rule, place, labels, endedAt }: Finding): boolean =>
+    findings.some(
+      (next) =>
+        next.time === endedAt &&
+        next.rule === rule &&
+        next.place?.name === place?.name &&
+        next.labels.instance === labels.instance,
+    );
+  return findings
+    .filter((finding) => !hasComeTrue(finding) && !goesOn(finding))
+    .map((finding) => withUnseenEnd(finding))
+    .sort((a, b) => b.time - a.time);
 }
 
 export const deleteFindings = async (bucket: Bucket, app: string): Promise<void> =>

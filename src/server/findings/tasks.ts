@@ -16,7 +16,7 @@ import type { TraceReport } from '../../analysis/trace/model.js';
 import { observeReport } from '../../analysis/trace/report.js';
 import { diagnose } from '../../analysis/why/diagnose.js';
 import type { Diagnosis } from '../../analysis/why/observed.js';
-import type { ReportTask, Slice, SnapshotsTask } from '../../history/history.js';
+import type { FleetSize, MergedSlice, ReportTask, Slice, SnapshotsTask } from '../../history/history.js';
 import { decodeProfile } from '../../profile/pprof/decode.js';
 import { findColumn } from '../../reports/view.js';
 import { defineTask } from '../../system/threads.js';
@@ -53,11 +53,18 @@ export const adviceTask: ReportTask<undefined, Advice[][]> = defineTask(
   },
 );
 
-export const goroutinesTask: ReportTask<undefined, Pick<GoroutineReport, 'total' | 'groups'> | undefined> =
-  defineTask(import.meta.url, function goroutines({ merges: [merge] }) {
-    const report = merge && groupGoroutines(goroutinesOfProfile(merge.profile));
-    return report && { total: report.total, groups: report.groups.slice(0, MAX_GROUPS) };
-  });
+type FleetGoroutines = Pick<GoroutineReport, 'total' | 'groups'> &
+  Pick<MergedSlice, keyof FleetSize | 'instant'>;
+
+export const goroutinesTask: ReportTask<undefined, FleetGoroutines | undefined> = defineTask(
+  import.meta.url,
+  function goroutines({ merges: [merge] }) {
+    if (!merge) return undefined;
+    const { profile, instances, sampledInstances, instant } = merge;
+    const { total, groups } = groupGoroutines(goroutinesOfProfile(profile));
+    return { instances, sampledInstances, instant, total, groups: groups.slice(0, MAX_GROUPS) };
+  },
+);
 
 export const leaksTask: SnapshotsTask<LeakReport> = defineTask(
   import.meta.url,
@@ -131,7 +138,10 @@ export const diagnosisTask: ReportTask<DiagnosisInput, Diagnosis> = defineTask(
     return diagnose(
       { profiles, goroutines, leaked, leaks, trace, failures, isTraceBrief: true },
       (source, finding) =>
-        pointInHistory(source, finding, source === 'leaks' ? { ...slice, from: leaksFrom } : slice, traceId),
+        pointInHistory(source, finding, source === 'leaks' ? { ...slice, from: leaksFrom } : slice, {
+          traceId,
+          leaks: leaks.leaks,
+        }),
     );
   },
 );

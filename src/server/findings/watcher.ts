@@ -1,36 +1,30 @@
-import { withItsLeak } from '../../analysis/why/memory-limit.js';
+import { isLeak } from '../../analysis/finding.js';
 import type { Finding } from '../../api/analysis-routes.js';
-import type { Reply } from '../../api/routes.js';
-import type { Unwritten } from '../../api/unwritten.js';
+import type { Bucket } from '../../bucket/bucket.js';
 import type { History } from '../../history/history.js';
 import { GATE_RANGE } from '../../history/observations.js';
-import { exactSelector } from '../../history/selector.js';
 import type { Log } from '../../system/log.js';
-import { explainNetworkError, parseHttpUrl } from '../../system/net/http.js';
-import { isNeverProxied } from '../../system/net/proxy.js';
-import { mapConcurrently, sleep } from '../../system/pacing.js';
+import { sleep } from '../../system/pacing.js';
 import { RecentCache } from '../../system/recent.js';
 import type { Threads } from '../../system/threads.js';
-import { DAY, HOUR, MINUTE, SECOND } from '../../text/duration.js';
+import { HOUR, MINUTE, SECOND } from '../../text/duration.js';
 import { messageOf } from '../../text/errors.js';
-import { toJson } from '../../text/json.js';
-import type { ScraperReport } from '../scraper-board.js';
-import type { DeploySettings } from './deploys.js';
-import { judgeDeploys } from './deploys.js';
+import { type DeploySettings, deployId, judgeDeploy, lastDeploys } from './deploys.js';
 import { Diagnoser } from './diagnoser.js';
-import { asFinding, isBad, withEvents } from './events.js';
-import { pageLink } from './links.js';
-import { type MemoryReport, MemoryTrends } from './memory.js';
-import type { OomKill } from './oom-kills.js';
-import { explainOomKill, oomKillId } from './oom-kills.js';
-import { appStatuses } from './status.js';
-import { addFinding, expireFindings, findingId, hasFinding, listFindings, sendFindings } from './store.js';
+import { asFinding } from './events.js';
+import { MemoryAlarms, type MemoryReport } from './memory.js';
+import { explainOomKill, type OomKill, oomKillId } from './oom-kills.js';
+import { Records } from './records.js';
+import { StatusBoard } from './status-board.js';
+import { expireFindings, hasFinding, sendFindings } from './store.js';
+import { postFinding } from './webhook.js';
 
-const WEBHOOK_MILLIS = 10 * SECOND;
-/** For this long, a kill, a regression or an alarm counts among an app's findings, and an alarm is not repeated. */
-const CURRENT_MILLIS = HOUR;
+/** A server that has just started knows no app's causes, so its first round comes this soon. */
+const FIRST_ROUND_MILLIS = 5 * SECOND;
+const MAX_REMEMBERED = 10_000;
 
 export interface WatcherSettings extends Omit<DeploySettings, 'history'> {
+  readonly bucket: Bucket;
   readonly history: History | undefined;
   readonly threads: Threads;
   /** 0 leaves deploys and leaks alone. */
@@ -44,33 +38,8 @@ export interface FindingsWatcher {
   /** It may be told of one kill any number of times. */
   noteOomKill(kill: OomKill): Promise<void>;
   noteMemory(report: MemoryReport): Promise<void>;
-  status(scrapers: readonly ScraperReport[]): Promise<Unwritten<Reply<'GET /api/v1/status'>>>;
+  readonly status: StatusBoard;
   stop(): Promise<void>;
-}
-
-/** `text` is what Slack and its like show, and they take <…> for a mention or a link. */
-async function post(webhookUrl: string, finding: Finding, stopping: AbortSignal): Promise<void> {
-  // It is slow to load and large, and nothing else in a server needs it.
-  const { Agent, EnvHttpProxyAgent, request } = await import('undici');
-  const { url, headers } = parseHttpUrl(webhookUrl);
-  const dispatcher = isNeverProxied(url) ? new Agent() : new EnvHttpProxyAgent();
-  const text = finding.summary.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
-  try {
-    const { statusCode, body } = await request(url, {
-      method: 'POST',
-      headers: { ...headers, 'content-type': 'application/json', 'idempotency-key': finding.id },
-      body: toJson({ text, ...finding }),
-      signal: AbortSignal.any([stopping, AbortSignal.timeout(WEBHOOK_MILLIS)]),
-      dispatcher,
-    });
-    await body.dump();
-    if (statusCode >= 300) throw new Error(`it answered HTTP ${statusCode}`);
-  } catch (error) {
-    // Not its address, of which even the path is a secret.
-    throw new Error(`the webhook failed: ${explainNetworkError(error)}`);
-  } finally {
-    await dispatcher.destroy();
-  }
 }
 
 /** Looks for findings in the background, stores them, and posts the bad ones. */
@@ -78,18 +47,17 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
   const { bucket, history, threads, intervalMillis, webhookUrl, log } = settings;
   const stopping = new AbortController();
   const { signal } = stopping;
-  const knownKills = new RecentCache<string, true>(10_000);
-  const alarmTimes = new RecentCache<string, number>(10_000);
-  const listed = new RecentCache<string, { time: number; findings: Finding[] }>(10_000);
-  const trends = new MemoryTrends();
-  const diagnoser = history && new Diagnoser(history, threads, bucket.isRemote);
-  const add = async (finding: Finding): Promise<void> => {
-    if (!(await addFinding(bucket, finding, isBad(finding) && Boolean(webhookUrl)))) return;
-    log[isBad(finding) ? 'warn' : 'info']({ app: finding.app }, finding.summary);
-    listed.delete(finding.app);
-  };
+  const knownKills = new RecentCache<string, true>(MAX_REMEMBERED);
+  /** The deploys that have ended the verdicts on earlier ones. */
+  const knownDeploys = new RecentCache<string, true>(MAX_REMEMBERED);
+  const records = new Records(bucket, log, Boolean(webhookUrl));
+  const diagnoser =
+    history && intervalMillis > 0 ? new Diagnoser(history, threads, bucket.isRemote) : undefined;
+  const alarms = new MemoryAlarms(records, (app) => diagnoser?.findingsOf(app) ?? []);
   const send = async (): Promise<void> =>
-    webhookUrl ? sendFindings(bucket, (finding) => post(webhookUrl, asFinding(finding), signal)) : undefined;
+    webhookUrl
+      ? sendFindings(bucket, (finding) => postFinding(webhookUrl, asFinding(finding), signal))
+      : undefined;
   const complain = (error: unknown): unknown =>
     signal.aborted ||
     log.warn({ error: messageOf(error) }, 'could not bring findings up to date, and will try again');
@@ -97,12 +65,23 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
   let expiredAt = 0;
   const chores = [
     async (): Promise<void> => {
-      if (history && intervalMillis > 0)
-        for await (const finding of judgeDeploys({ ...settings, history }, signal)) await add(finding);
+      if (!history || intervalMillis === 0) return;
+      for (const deploy of await lastDeploys(history, signal)) {
+        const [{ app, env }, id] = [deploy.head.labels, deployId(deploy)];
+        const isEarlier = (one: Finding): boolean =>
+          Boolean(one.deploy) && one.labels.env === env && one.id !== id;
+        if (!knownDeploys.get(id)) await records.follow(app, isEarlier, [], deploy.time);
+        knownDeploys.set(id, true, 1);
+        if (await hasFinding(bucket, app, id)) continue;
+        const verdict = await judgeDeploy(deploy, { ...settings, history }, signal);
+        if (verdict) await records.add(verdict);
+      }
     },
-    async (): Promise<void> => {
-      if (diagnoser && intervalMillis > 0) for await (const leak of diagnoser.next(signal)) await add(leak);
-    },
+    async (): Promise<void> =>
+      diagnoser?.round(
+        (app, leaks, time) => records.follow(app, ({ rule = '' }) => isLeak({ rule }), leaks, time),
+        signal,
+      ),
     send,
     async (): Promise<void> => {
       if (Date.now() - expiredAt < HOUR) return;
@@ -112,65 +91,26 @@ export function watchForFindings(settings: WatcherSettings): FindingsWatcher {
     },
   ];
   const loop = (async (): Promise<void> => {
-    for (;;) {
-      await sleep(intervalMillis || MINUTE, signal);
-      if (signal.aborted) return;
+    const everyMillis = intervalMillis || MINUTE;
+    for (
+      await sleep(Math.min(FIRST_ROUND_MILLIS, everyMillis), signal);
+      !signal.aborted;
+      await sleep(everyMillis, signal)
+    )
       for (const chore of chores) await chore().catch(complain);
-    }
   })();
   return {
     async noteOomKill(kill) {
       const id = oomKillId(kill);
       if (!knownKills.get(id) && !(await hasFinding(bucket, kill.app, id)))
-        await add(await explainOomKill(kill, history, threads));
+        await records.add(await explainOomKill(kill, history, threads));
       knownKills.set(id, true, 1);
     },
     async noteMemory(report) {
-      const { app, instance } = report;
-      const [key, time, nearLimit] = [findingId(app, instance), Date.now(), trends.note(report)];
-      if (!nearLimit || time - (alarmTimes.get(key) ?? 0) < CURRENT_MILLIS) return;
-      const slice = { selector: exactSelector({ app, instance }), from: time - HOUR, to: time + MINUTE };
-      const evidence = [{ title: 'The heap', link: pageLink('explore', slice, { kind: 'heap' }) }];
-      const [finding] = withItsLeak(
-        { ...nearLimit, evidence, since: { time } },
-        diagnoser?.findingsOf(app) ?? [],
-      );
-      const id = findingId(app, instance, finding.rule, Math.floor(time / CURRENT_MILLIS));
-      await add({ ...finding, id, app, time, labels: { instance } });
-      alarmTimes.set(key, time, 1);
       // The next round may be too late.
-      urgent = urgent.then(send).catch(complain);
+      if (await alarms.note(report)) urgent = urgent.then(send).catch(complain);
     },
-    async status(scrapers) {
-      const now = Date.now();
-      const series = (await history?.series({ selector: [], from: now - DAY, to: now + DAY })) ?? [];
-      await mapConcurrently(
-        [
-          ...new Set(
-            [...series.map(({ labels }) => labels), ...scrapers.flatMap(({ targets }) => targets)].map(
-              ({ app }) => app,
-            ),
-          ),
-        ],
-        8,
-        async (app) => {
-          if (now - (listed.get(app)?.time ?? 0) < MINUTE) return;
-          const findings = (await listFindings(bucket, app)).filter(
-            ({ time }) => now - time < CURRENT_MILLIS,
-          );
-          listed.set(app, { time: now, findings }, 1);
-        },
-      );
-      const apps = appStatuses(series, scrapers, (app) =>
-        withEvents(
-          diagnoser?.findingsOf(app) ?? [],
-          listed.get(app)?.findings ?? [],
-          now - CURRENT_MILLIS,
-          now + DAY,
-        ),
-      );
-      return { apps };
-    },
+    status: new StatusBoard(history, records, diagnoser),
     async stop() {
       stopping.abort();
       await Promise.all([loop, urgent]);

@@ -12,6 +12,8 @@ import { connectToProxy, isSocks, proxyFailure, proxyHeaders } from './tunnel.js
 export interface Route {
   readonly proxy?: URL;
   readonly socketPath?: string;
+  /** An IP address to connect to. The URL's host is still the one that is asked for, and verified. */
+  readonly address?: string;
   /** A stream to the server, in place of a new connection. */
   readonly through?: Duplex;
 }
@@ -29,10 +31,10 @@ const proxyOf = (url: URL, { proxy, socketPath, through }: Route): URL | undefin
 
 /** The options that give a request or a WebSocket its connection, through a tunnel if there is a proxy. */
 export async function connectionTo(url: URL, options: GetOptions): Promise<RequestOptions> {
-  const { tls, signal, socketPath } = options;
+  const { tls, signal, socketPath, address } = options;
   const proxy = proxyOf(url, options);
   const socket = (proxy ? await connectToProxy(proxy, signal, url) : options.through) as Socket | undefined;
-  if (!socket) return { ...tls, socketPath };
+  if (!socket) return { ...tls, socketPath, ...(address && { hostname: address }) };
   const { host } = endpointOf(url);
   const servername = isIP(host) ? undefined : host;
   return {

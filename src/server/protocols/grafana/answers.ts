@@ -1,10 +1,11 @@
 // The answers that are too large to encode on the thread that serves requests.
-import type { MergedSlice, Timeline } from '../../../history/history.js';
+import type { MergedSlice } from '../../../history/history.js';
 import { compactProfile } from '../../../profile/merge/merge.js';
 import type { Profile, ValueType } from '../../../profile/model.js';
 import { encodeUncompressed } from '../../../profile/pprof/encode.js';
 import { WireWriter } from '../../../profile/pprof/wire-writer.js';
 import { buildProfile } from '../../../profile/samples.js';
+import type { Labels } from '../../../profile/series-labels.js';
 import { withSampleTypes } from '../../../profile/transform/scale.js';
 import { graphToDot } from '../../../reports/drawing/dot.js';
 import { buildFlame, type Flame } from '../../../reports/flame.js';
@@ -112,9 +113,16 @@ export const renderAnswerTask = defineTask(
   },
 );
 
+export interface SeriesLine {
+  readonly labels: Labels;
+  /** Each is stamped with the start of its step. */
+  readonly points: readonly { readonly time: number; readonly value: number }[];
+}
+
 interface TimelineForm {
   readonly encoding: Encoding;
-  readonly lines: Timeline['lines'];
+  readonly stepMillis: number;
+  readonly lines: readonly SeriesLine[];
   /** As the client wrote them. */
   readonly groupBy: readonly string[];
   /** Keep only so many of the largest lines, unless it is 0. */
@@ -123,17 +131,23 @@ interface TimelineForm {
 
 export const timelineAnswerTask = defineTask(
   import.meta.url,
-  async function timelineAnswer({ encoding, lines, groupBy, limit }: TimelineForm): Promise<Uint8Array> {
+  async function timelineAnswer({
+    encoding,
+    stepMillis,
+    lines,
+    groupBy,
+    limit,
+  }: TimelineForm): Promise<Uint8Array> {
     const { encodeMessage } = await import('../connect/codec.js');
     const series = lines
-      .map((line) => ({ ...line, sum: line.points.reduce((sum, { value }) => sum + value, 0n) }))
-      .sort((a, b) => Number(b.sum - a.sum))
+      .map((line) => ({ ...line, sum: line.points.reduce((sum, { value }) => sum + value, 0) }))
+      .sort((a, b) => b.sum - a.sum)
       .slice(0, limit > 0 ? limit : undefined)
       .map(({ labels, points }) => ({
         labels: groupBy
           .map((name) => ({ name, value: labels[ourLabelName(name)] }))
           .filter(({ value }) => value && typeof value === 'string'),
-        points: points.map(({ time, value }) => ({ value: Number(value), timestamp: BigInt(time) })),
+        points: points.map(({ time, value }) => ({ value, timestamp: BigInt(time + stepMillis) })),
       }));
     return encodeMessage('TimelineResponse', encoding, { series });
   },

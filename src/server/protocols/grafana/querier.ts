@@ -128,9 +128,13 @@ export function addQuerierRoutes(server: FastifyInstance, settings: ProtocolSett
       if (!Number.isSafeInteger(stepMillis) || stepMillis < 1) {
         throw new InputError('step must be a positive number of seconds');
       }
+      // As in Pyroscope, each point is stamped with the end of its step, and the first is at the start of the range.
+      const { start } = request;
+      const earlier = { ...request, start: start >= stepMillis ? start - BigInt(stepMillis) : start };
       return settings.threads.run(timelineAnswerTask, {
         encoding,
-        lines: await selectTimeline(history, request, stepMillis, signal),
+        stepMillis,
+        lines: await selectTimeline(history, earlier, stepMillis, signal),
         groupBy: request.groupBy,
         limit: Number(request.limit),
       });

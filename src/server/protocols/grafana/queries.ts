@@ -1,9 +1,10 @@
 // Pyroscope's requests for merges and series, as queries of history. Connect and /pyroscope/render share them.
-import type { History, Matcher, MergeQuery, Timeline } from '../../../history/history.js';
+import type { History, Matcher, MergeQuery } from '../../../history/history.js';
+import { SECOND } from '../../../text/duration.js';
 import { InputError } from '../../../text/errors.js';
 import { excerpt } from '../../../text/printable.js';
 import { unsupported } from '../connect/service.js';
-import type { MergeFormat, MergeShape } from './answers.js';
+import type { MergeFormat, MergeShape, SeriesLine } from './answers.js';
 import { ourLabelName, resolve, type Selection } from './selection.js';
 import type { StackSelector } from './stack-selector.js';
 
@@ -68,7 +69,9 @@ export async function planMerges(
           ...slice,
           selector,
           dropLabels: true,
-          dropSnapshots: true,
+          onlyShown: true,
+          // The compiler is guided by samples as they were taken.
+          costs: request.stackTraceSelector?.goPgo ? undefined : ('fleet' as const),
           granularity,
           sampleType: sampleType.type,
         },
@@ -85,12 +88,13 @@ export async function planMerges(
   };
 }
 
+/** Grafana divides a cost by the step, so a step that was watched in part has the cost of a whole one at that rate. */
 export async function selectTimeline(
   history: History,
   request: TimelineRequest,
   stepMillis: number,
   signal: AbortSignal,
-): Promise<Timeline['lines']> {
+): Promise<SeriesLine[]> {
   const { slice, sampleType } = await resolve(history, request, signal);
   const { callSite } = stacksOf(request);
   const groupBy = request.groupBy.map(ourLabelName);
@@ -100,5 +104,11 @@ export async function selectTimeline(
   );
   if (request.aggregation === AVERAGE && !isSnapshot && lines.length > 0)
     throw unsupported(`an average of ${sampleType.type}; ask for the sum`);
-  return lines;
+  return lines.map(({ labels, points }) => ({
+    labels,
+    points: points.map(({ time, value, perSecond }) => ({
+      time,
+      value: perSecond === undefined ? Number(value) : Math.round((perSecond * stepMillis) / SECOND),
+    })),
+  }));
 }

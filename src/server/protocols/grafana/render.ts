@@ -1,6 +1,5 @@
 // Pyroscope's older routes, from which Drilldown takes its diffs and exports.
 import type { FastifyInstance } from 'fastify';
-import type { Timeline } from '../../../history/history.js';
 import { formatSelector, parseSelector } from '../../../history/selector.js';
 import { HOUR, SECOND } from '../../../text/duration.js';
 import { blame, InputError } from '../../../text/errors.js';
@@ -9,15 +8,13 @@ import { encode } from '../../api/add-route.js';
 import { clientGone, queryOf } from '../../http/request.js';
 import { historyOf, type ProtocolSettings } from '../protocol.js';
 import { parseTimeNanos } from '../pyroscope/parameters.js';
-import { renderAnswerTask } from './answers.js';
+import { renderAnswerTask, type SeriesLine } from './answers.js';
 import { AVERAGE, type MergeRequest, planMerges, selectTimeline } from './queries.js';
 import { ourLabelName } from './selection.js';
 
 const LEAST_STEP_SECONDS = 15;
 const MAX_STEPS = 1500;
 const MAX_GROUPS = 1000;
-
-type Points = Timeline['lines'][number]['points'];
 
 /** The profile type stands before the braces, or in them as `__name__`. */
 function splitQuery(query: string): Pick<MergeRequest, 'profileTypeID' | 'labelSelector'> {
@@ -61,15 +58,15 @@ function readRequest(
 
 /** The timeline has a value for every step, and with `groupBy` so has each value of that label. */
 function timelinesOf(
-  lines: Timeline['lines'],
+  lines: readonly SeriesLine[],
   { start, end }: MergeRequest,
   stepSeconds: number,
   groupBy: string | undefined,
 ): object {
   const stepOf = (time: number): number => (time - Number(start)) / (stepSeconds * SECOND);
-  const filled = (points: Points): object => {
+  const filled = (points: SeriesLine['points']): object => {
     const samples = new Array<number>(Math.ceil(stepOf(Number(end)))).fill(0);
-    for (const { time, value } of points) samples[stepOf(time)] += Number(value);
+    for (const { time, value } of points) samples[stepOf(time)] += value;
     return {
       startTime: Math.floor(Number(start) / SECOND),
       samples,

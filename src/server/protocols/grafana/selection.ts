@@ -13,6 +13,7 @@ import { KINDS, type Kind } from '../../../profile/kinds.js';
 import type { ValueType } from '../../../profile/model.js';
 import type { Labels } from '../../../profile/series-labels.js';
 import { storedLabelName } from '../../../profile/series-labels.js';
+import { DAY } from '../../../text/duration.js';
 import { InputError, LimitError } from '../../../text/errors.js';
 import { excerpt } from '../../../text/printable.js';
 import { allTime } from '../protocol.js';
@@ -24,6 +25,14 @@ const NAME_OF_KIND: Partial<Record<Kind, string>> = {
   heap: 'memory',
   goroutineleak: 'goroutine_leak',
 };
+
+/** Pyroscope names the eBPF profiler's waits after their column. Their kind here is `other`. */
+const OFF_CPU = 'off_cpu';
+/** Names that are not those of `nameOf`. */
+const OTHER_NAMES = new Map<string, Kind>([
+  ['goroutines', 'goroutine'],
+  [OFF_CPU, 'other'],
+]);
 
 export interface Range {
   readonly start: bigint;
@@ -50,7 +59,7 @@ const isCpuOfWall = (type: string, periodType: string): boolean => type === 'cpu
 /** Pyroscope has a series for each sample type, and says which in these labels. */
 function typeLabels({ kind, periodType }: Series, { type, unit }: ValueType): Labels {
   const parts = {
-    __name__: nameOf(isCpuOfWall(type, periodType.type) ? 'cpu' : kind),
+    __name__: type === OFF_CPU ? OFF_CPU : nameOf(isCpuOfWall(type, periodType.type) ? 'cpu' : kind),
     __type__: type,
     __unit__: unit,
     __period_type__: periodType.type,
@@ -137,10 +146,13 @@ export async function resolve(
   const { name, sampleType, periodType } = parseProfileType(selection.profileTypeID);
   const { type, unit } = sampleType;
   const { slice, isWanted } = toSlice(parseSelector(selection.labelSelector), selection);
-  const named = name === 'goroutines' ? 'goroutine' : KINDS.find((known) => nameOf(known) === name);
+  const named = OTHER_NAMES.get(name) ?? KINDS.find((known) => nameOf(known) === name);
   const kind = named === 'cpu' && isCpuOfWall(type, periodType) ? 'wall' : named;
   if (!kind) return { slice: NOTHING, sampleType };
-  const isPresent = (await history.series({ ...slice, kind }, signal)).some((series) =>
+  // A profile from before the range may stand for some of it.
+  const isPresent = (
+    await history.series({ ...slice, kind, from: Math.max(0, slice.from - DAY) }, signal)
+  ).some((series) =>
     series.sampleTypes.some(
       (own) => own.type === type && own.unit === unit && isWanted(typeLabels(series, own)),
     ),
