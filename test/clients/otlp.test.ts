@@ -72,6 +72,47 @@ describe('OTLP over HTTP', () => {
     expect((await post('{}')).status).toBe(200);
   });
 
+  it("names an app after its workload, and reads the eBPF profiler's labels and waits", async () => {
+    const commit = {
+      'vcs.ref.head.revision': '4be1f2a',
+      'vcs.repository.url.full': 'https://git.example/team/all',
+    };
+    for (const [key, name] of [
+      ['k8s.deployment.name', 'orders'],
+      ['k8s.statefulset.name', 'ledger'],
+    ]) {
+      const request = exampleOtlp({
+        time,
+        resource: { 'process.executable.name': 'server', [key]: name, ...commit },
+      });
+      request.dictionary.stringTable[8] = 'process.context.label.endpoint';
+      if (name === 'ledger') request.dictionary.stringTable.splice(1, 2, 'off_cpu', 'nanoseconds');
+      expect((await post(JSON.stringify(request))).status).toBe(200);
+      expect((await server.api.profiles({ selector: name })).profiles).toMatchObject([
+        { labels: { commit: '4be1f2a', repository: 'https://git.example/team/all' } },
+      ]);
+    }
+    expect(await samplesOf('orders{endpoint="nginx"}')).toEqual({ main: 7 });
+    const grafana = async (method, body) =>
+      (
+        await post(
+          JSON.stringify({ start: time - 60_000, end: Date.now(), ...body }),
+          undefined,
+          {},
+          `/querier.v1.QuerierService/${method}`,
+        )
+      ).json();
+    const { ID } = (await grafana('ProfileTypes')).profileTypes.find(
+      ({ sampleType }) => sampleType === 'off_cpu',
+    );
+    expect(ID).toMatch(/^off_cpu:off_cpu:nanoseconds:/);
+    const { flamegraph } = await grafana('SelectMergeStacktraces', {
+      profileTypeID: ID,
+      labelSelector: '{service_name="ledger"}',
+    });
+    expect(flamegraph.total).toBe('19');
+  });
+
   it("takes the Collector's other compressions", async () => {
     // A snappy block of one literal, and a stream of a compressed chunk and a stored one.
     const block = Buffer.from('0204' + '7b7d', 'hex');

@@ -47,6 +47,32 @@ it.each([
   expect(targetOf(options)).toMatchObject({ app, url, instance: 'shop-1' }),
 );
 
+it.each([
+  ['prod-shop-7d9f8', 'shop:1.16.0', 'shop 1.16.0'],
+  ['prod-shop-7d9f8', 'shop:v1.16.0', 'shop 1.16.0'],
+  ['prod-shop-7d9f8', 'shop:latest', 'shop 1.16.0'],
+  ['prod-shop-7d9f8', 'shop:2025-03-01.4', 'shop 2025-03-01.4'],
+  ['prod-shop-api-7d9f8', 'api:sha-4be1f2a', 'shop-api sha-4be1f2a'],
+  ['prod-shop-worker-7d9f8', 'worker:2.0', 'shop-worker 2.0'],
+])('names the app and the build of %s with %s, from a chart of helm create', (owner, image, expected) => {
+  const labels = {
+    'helm.sh/chart': 'shop-0.1.0',
+    'app.kubernetes.io/name': 'shop',
+    'app.kubernetes.io/instance': 'prod',
+    'app.kubernetes.io/version': '1.16.0',
+    'app.kubernetes.io/managed-by': 'Helm',
+    'pod-template-hash': '7d9f8',
+  };
+  const annotations = { 'profiles.grafana.com/cpu.scrape': 'true', 'profiles.grafana.com/cpu.port': '6060' };
+  const target = targetOf({
+    labels,
+    annotations,
+    container: { image },
+    ownerReferences: [{ kind: 'ReplicaSet', name: owner }],
+  });
+  expect(`${target.app} ${target.labels.version}`).toBe(expected);
+});
+
 it("takes only the kinds that Grafana's annotations name", () => {
   const marks = {
     'memory.scrape': 'true',

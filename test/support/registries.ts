@@ -33,12 +33,20 @@ export async function startSecureStandIn(options, handler) {
 
 export function podOf(
   name,
-  { namespace = 'prod', labels = {}, annotations = {}, ip = '127.0.0.1', container = {}, status = {} } = {},
+  {
+    namespace = 'prod',
+    labels = {},
+    annotations = {},
+    ip = '127.0.0.1',
+    container = {},
+    status = {},
+    ownerReferences = undefined,
+  } = {},
 ) {
   return {
     kind: 'Pod',
     apiVersion: 'v1',
-    metadata: { name, namespace, labels, annotations },
+    metadata: { name, namespace, labels, annotations, ownerReferences },
     spec: { nodeName: 'node-1', containers: [{ name: 'server', image: 'shop:1.4.2', ...container }] },
     status: { phase: 'Running', podIP: ip, ...status },
   };
