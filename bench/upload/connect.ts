@@ -4,10 +4,11 @@ import { setTimeout } from 'node:timers/promises';
 import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import { type Dispatcher, Pool, request } from 'undici';
 import { mapConcurrently } from '../../src/system/pacing.js';
-import type { Uploads } from './uploads.js';
+import { CPU, totalOf, type Uploads } from './uploads.js';
 
 const CONNECTIONS = 20;
 const MAX_REFUSALS = 600;
+const COMPACTION_MAY_MOVE = 0.005;
 const POST = { method: 'POST', headers: { 'content-type': 'application/proto' } } as const;
 
 /** The labels of the upload with this number. */
@@ -60,19 +61,31 @@ export async function pushAll(url: string, uploads: Uploads, labelsOf: Labelling
   await pool.close();
 }
 
-/** The seconds that the flame graph of all the uploads takes. Throws unless its total is exactly theirs. */
-export async function timeFlameGraph(
-  url: string,
-  { profileType, from, to, total }: Uploads,
-): Promise<number> {
+export interface Drawn {
+  readonly seconds: number;
+  readonly total: number;
+}
+
+/** The flame graph of all the uploads. */
+export async function timeFlameGraph(url: string, { profileType, from, to }: Uploads): Promise<Drawn> {
   const query = { ...POST, body: message(profileType, '{}', from, to) };
   const askedAt = performance.now();
   const answer = await answerOf(
     await request(`${url}/querier.v1.QuerierService/SelectMergeStacktraces`, query),
   );
-  const taken = (performance.now() - askedAt) / 1000;
-  const flameGraph = seek(answer, 1).bytes();
-  const drawn = BigInt(seek(flameGraph, 3).int64());
-  if (drawn !== total) throw new Error(`the flame graph's total is ${drawn}, and the uploads' is ${total}`);
-  return taken;
+  const seconds = (performance.now() - askedAt) / 1000;
+  return { seconds, total: Number(seek(seek(answer, 1).bytes(), 3).int64()) };
+}
+
+/** Throws unless the plain sum is exactly that of the uploads, and the flame graph had all of the fleet's cost. */
+export async function checkTotals(url: string, uploads: Uploads, drawn: Drawn): Promise<void> {
+  const [, sampleType] = uploads.profileType.split(':');
+  const kind = uploads.profileType === CPU ? 'cpu' : 'heap';
+  const query = `selector={app!="hotedge"}&kind=${kind}&sampleType=${sampleType}&from=${uploads.from}&to=${uploads.to}`;
+  const plain = totalOf(await answerOf(await request(`${url}/api/v1/merge?${query}`)), uploads.profileType);
+  if (plain !== uploads.total)
+    throw new Error(`the merge's total is ${plain}, and the uploads' is ${uploads.total}`);
+  const { total } = (await (await request(`${url}/api/v1/top?${query}`)).body.json()) as { total: number };
+  if (!(Math.abs(drawn.total / total - 1) < COMPACTION_MAY_MOVE))
+    throw new Error(`the flame graph's total is ${drawn.total}, and the fleet's is ${total}`);
 }

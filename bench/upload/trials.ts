@@ -4,7 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 import { type Running, runUp } from '../../examples/processes.js';
 import { MINUTE } from '../../src/text/duration.js';
 import { bytesIn, metricOf, peakMemoryOf, scratchFolder } from '../harness.js';
-import { type Labelling, pushAll, timeFlameGraph } from './connect.js';
+import { checkTotals, type Labelling, pushAll, timeFlameGraph } from './connect.js';
 import type { Uploads } from './uploads.js';
 
 const SETTLING_MILLIS = 75_000;
@@ -66,10 +66,11 @@ export async function load(hotedge: readonly string[], { uploads, labelsOf }: Wo
 /** Asks a second after the last upload, and stops the server. */
 export async function askAtOnce({ uploads, server }: Loaded): Promise<Fresh> {
   await setTimeout(1000);
-  const flameSeconds = await timeFlameGraph(server.url, uploads);
+  const drawn = await timeFlameGraph(server.url, uploads);
   const peakBytes = peakMemoryOf(server);
+  await checkTotals(server.url, uploads, drawn);
   await server.stop();
-  return { flameSeconds, peakBytes };
+  return { flameSeconds: drawn.seconds, peakBytes };
 }
 
 /** Asks after 75 seconds, waits for whatever compaction is left, and stops the server. */
@@ -77,11 +78,12 @@ export async function askLater({ uploads, server, folder, cpuAtStart }: Loaded):
   await setTimeout(SETTLING_MILLIS);
   const bytesWhenAsked = bytesIn(folder);
   const cpuWhenAsked = cpuSecondsOf(server);
-  const flameSeconds = await timeFlameGraph(server.url, uploads);
+  const drawn = await timeFlameGraph(server.url, uploads);
   const cpuOfFlame = cpuSecondsOf(server) - cpuWhenAsked;
   await untilIdle(server, async () => (await metricOf(server, 'hotedge_history_objects{type="log"}')) === 0);
   const cpuEach = (cpuSecondsOf(server) - cpuAtStart - cpuOfFlame) / uploads.paths.length;
   const [peakBytes, bytesAtEnd] = [peakMemoryOf(server), bytesIn(folder)];
+  await checkTotals(server.url, uploads, drawn);
   await server.stop();
-  return { flameSeconds, peakBytes, cpuEach, bytesWhenAsked, bytesAtEnd };
+  return { flameSeconds: drawn.seconds, peakBytes, cpuEach, bytesWhenAsked, bytesAtEnd };
 }

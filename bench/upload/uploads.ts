@@ -46,8 +46,8 @@ export function withTime(plain: Uint8Array, millis: number): Buffer {
   return Buffer.concat([plain, time]);
 }
 
-function totalOf(plain: Uint8Array, profileType: string): bigint {
-  const profile = decodeProfile(plain);
+export function totalOf(gzipped: Uint8Array, profileType: string): bigint {
+  const profile = decodeProfile(gunzipSync(gzipped));
   const column = profile.header.sampleTypes.findIndex(({ type }) => type === profileType.split(':')[1]);
   return totalValues(profile)[column];
 }
@@ -65,10 +65,10 @@ export async function makeUploads(
   let total = 0n;
   const paths = await mapConcurrently([...Array(count).keys()], 4, async (at) => {
     const source = at % files.length;
-    const plain = gunzipSync(readFileSync(files[source]));
-    totals[source] ??= totalOf(plain, profileType);
+    const gzipped = readFileSync(files[source]);
+    totals[source] ??= totalOf(gzipped, profileType);
     total += totals[source];
-    const timed = withTime(plain, from + Math.floor((at * SPAN) / count));
+    const timed = withTime(gunzipSync(gzipped), from + Math.floor((at * SPAN) / count));
     const path = join(folder, String(at));
     // The level that Go's runtime uses.
     writeFileSync(path, await promisify(gzip)(timed, { level: constants.Z_BEST_SPEED }));

@@ -8,7 +8,9 @@ import type { Target } from './target.js';
 
 interface Member {
   readonly target: Target;
+  /** It cannot be chosen, but is counted until it is gone. */
   readonly isUnreachable: boolean;
+  readonly isGone: boolean;
 }
 
 export function pickAtRandom<T>(items: readonly T[], count: number): T[] {
@@ -35,14 +37,15 @@ export function fillPlace<T extends Member>(
   members: readonly T[],
 ): { member: T; standsFor: number } | undefined {
   const places = sharePlaces(
-    members.filter(({ isUnreachable }) => !isUnreachable),
+    members.filter(({ isGone }) => !isGone),
     holders.length,
   );
   const group = places.at(place) ?? [];
   holders[place] = undefined;
   const taken = new Set(holders);
-  const free = group.filter((member) => !taken.has(member));
-  const [member] = pickAtRandom(free.length > 0 ? free : group, 1);
+  const reachable = group.filter(({ isUnreachable }) => !isUnreachable);
+  const free = reachable.filter((member) => !taken.has(member));
+  const [member] = pickAtRandom(free.length > 0 ? free : reachable, 1);
   holders[place] = member;
   return member && { member, standsFor: group.length / places.filter((other) => other === group).length };
 }

@@ -297,9 +297,11 @@ export class Scraper {
       for (const member of rounds.members) member.startScheduled();
       for (const { phase, start } of this.turnsOf(rounds, rounds.members))
         start(Math.min(MAX_TIMER_MILLIS, phase * frequencyMillis), turnOf(rounds, phase));
-      // A sample leaves out what could not be reached, so one such target is tried beside it.
+      // A sample leaves out what could not be reached. Each such target is tried once more beside it, and after that one in a round.
       const lost = this.isSampled(rounds) ? rounds.members.filter(({ isUnreachable }) => isUnreachable) : [];
-      for (const member of pickAtRandom(lost, 1)) member.schedule(0, { retryMillis: 0, standsFor: 0 });
+      const [gone, recent] = [true, false].map((wanted) => lost.filter(({ isGone }) => isGone === wanted));
+      for (const member of [...recent, ...pickAtRandom(gone, 1)])
+        member.schedule(0, { retryMillis: 0, standsFor: 0 });
     };
     rounds.nextAt = dueAt;
     rounds.timer = setTimeout(begin, Math.min(MAX_TIMER_MILLIS, dueAt - performance.now()));

@@ -63,6 +63,8 @@ export class TargetScraper {
   isSampled = false;
   /** Its last try found nobody at its address. */
   isUnreachable = false;
+  /** Nor did a try in a later round, so it was not only restarting. */
+  isGone = false;
   private readonly jobs = new Map<ScrapedKind, Job>();
   private kinds: readonly ScrapedKind[] = [];
   private timer: NodeJS.Timeout | undefined;
@@ -258,7 +260,8 @@ export class TargetScraper {
         counters: countersOf(this.target, kind),
         idempotencyKey: randomUUID(),
       });
-      [this.isUnreachable, this.isCounted] = [false, schedule.standsFor === undefined];
+      [this.isUnreachable, this.isGone] = [false, false];
+      this.isCounted = schedule.standsFor === undefined;
       scrapes.inc({ app, kind, result: 'ok' });
       if (job.status.failures > 0) log.info(about, 'the target is answering again');
       job.status = { kind, health: 'up', failures: 0, lastScrape: Date.now(), lastSuccess: Date.now() };
@@ -269,8 +272,9 @@ export class TargetScraper {
   }
 
   private giveUpTurn(): void {
-    const { onUnreachable } = this.turn;
+    const { onUnreachable, standsFor } = this.turn;
     this.isUnreachable = true;
+    this.isGone ||= standsFor === 0;
     if (!onUnreachable) return;
     [this.turn, this.retryUntil] = [{ ...this.turn, onUnreachable: undefined }, 0];
     onUnreachable();

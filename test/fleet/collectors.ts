@@ -1,4 +1,5 @@
 // The uploads that each kind of collector would make of a simulated fleet. Scraping is done by the real scraper, on a fake clock.
+import { randomInt } from 'node:crypto';
 import { Registry } from 'prom-client';
 import { vi } from 'vitest';
 import { KINDS } from '../../src/profile/kinds.js';
@@ -11,6 +12,8 @@ import { goroutinesAt, heapAt, nanos } from '../history/store.js';
 import { cpuProfile } from '../support/cpu.js';
 
 vi.mock('../../src/scrape/capture.js', async (original) => ({ ...(await original()), capture: vi.fn() }));
+
+vi.mock('node:crypto', async (original) => ({ ...(await original()), randomInt: vi.fn() }));
 
 // Node's own promises of timers are not on the fake clock.
 vi.mock('../../src/system/pacing.js', async (original) => ({
@@ -52,6 +55,7 @@ async function scrape(fleet, app, sampleSize) {
   vi.useFakeTimers({ now: fleet.start, toFake: ['setTimeout', 'clearTimeout', 'Date', 'performance'] });
   const pause = (millis) => new Promise((resolve) => setTimeout(resolve, millis));
   const aliveAt = (time) => fleet.processes.filter(({ start, end }) => start <= time && time < end);
+  vi.mocked(randomInt).mockImplementation((count) => fleet.random.int(0, count - 1));
   vi.mocked(capture).mockImplementation(async ({ instance }, kind, seconds) => {
     await pause(fleet.random.int(1, 80));
     const from = Date.now();
@@ -179,7 +183,8 @@ export const COLLECTORS = {
   sampled: {
     period: MINUTE,
     types: ALL_TYPES,
-    fleet: { size: 9, isEven: true },
+    // The sample's four places learn of a change one after another, so for that round the sum may be off by one's share.
+    fleet: { size: 9, isEven: true, errorInChange: 1 / 4 },
     collect: (fleet, app) => scrape(fleet, app, 4),
   },
   pushed: { period: 15 * SECOND, types: ALL_TYPES, fleet: { size: 3, startsUnevenly: true }, collect: push },

@@ -37,7 +37,15 @@ export const EVENTS = ['restart', 'rollout', 'canary', 'rollback', 'scale', 'out
  */
 export function simulateFleet(
   seed,
-  { start, events = EVENTS, size = 4, isEven = false, inPlace = false, startsUnevenly = false },
+  {
+    start,
+    events = EVENTS,
+    size = 4,
+    isEven = false,
+    inPlace = false,
+    startsUnevenly = false,
+    errorInChange = 0,
+  },
 ) {
   const random = randomOf(seed);
   const [processes, outages, loads, deploys] = [[], [], [{ time: 0, load: 1 }], []];
@@ -124,8 +132,12 @@ export function simulateFleet(
     for (let instant = from + step / 2; instant < to; instant += step) {
       const near = (own) =>
         [instant - slack, instant, instant + slack].map((at) => figureOf(own, type, at, only));
-      lows.push(counted.reduce((sum, own) => sum + Math.min(...near(own)), 0));
-      highs.push(counted.reduce((sum, own) => sum + Math.max(...near(own)), 0));
+      const [low, high] = [Math.min, Math.max].map((pick) =>
+        counted.reduce((sum, own) => sum + pick(...near(own)), 0),
+      );
+      const error = low < high ? errorInChange : 0;
+      lows.push(low * (1 - error));
+      highs.push(high * (1 + error));
     }
     const unwatched = [{ start: -Infinity, end: start }, ...outages, { start: time, end: Infinity }];
     const mean = (values) => values.reduce((a, b) => a + b) / values.length;

@@ -119,7 +119,10 @@ export function DiffReport({ subject: asked, build }: { subject: Subject; build?
                 result={matched === undefined ? '…' : `${showShare(matched, total)} of the head`}
               />
               <ZoomLinks />
-              <span class="summary grow">
+              <span
+                class="summary grow"
+                title={isOfHistory ? `Base: ${describeSize(base)}. Head: ${describeSize(reply)}.` : undefined}
+              >
                 {scaling === 'total' ? (
                   `Both scaled to ${side(base.total)}`
                 ) : (
