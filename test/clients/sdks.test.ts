@@ -68,6 +68,23 @@ describeWith(['go'], 'Go SDKs', () => {
     ).toContain('main.spinOutside');
   });
 
+  it('three pyroscope-go processes with the same labels on one host add up', {
+    timeout: 600_000,
+  }, async () => {
+    const [program, { api, url }] = [goProgram('test/go/sdks'), await startGuarded()];
+    const clients = [1, 2, 3].map(() => startClient([program, 'pyroscope', url], { TOKEN: INGEST }));
+    try {
+      await eventually(async () => {
+        const lately = { selector: 'Shop.API', from: '-4s', to: '-2s', level: 'mean' };
+        for (const kind of ['cpu', 'heap', 'goroutine'])
+          expect((await api.top({ ...lately, kind })).instances, kind).toBeCloseTo(3, 1);
+        expect(byName(await api.top({ ...lately, kind: 'goroutine' }))['main.main']).toBe(3);
+      });
+    } finally {
+      await Promise.all(clients.map((client) => client.stop()));
+    }
+  });
+
   it('dd-trace-go sends every kind with its key, and its first totals make no spike', async () => {
     const server = await startGuarded();
     const { api } = server;
