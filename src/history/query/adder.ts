@@ -7,9 +7,9 @@ import { type CoarseGranularity, withoutBuild } from '../../profile/transform/ag
 import type { Block, HeldRows } from '../format/block-reader.js';
 import type { Row } from '../format/rows.js';
 import { SampleNumbering } from '../format/sample-table.js';
-import type { Plan, Reading } from './plan.js';
-import { scanRows } from './scan.js';
-import type { WeightedPiece } from './weighted.js';
+import type { Piece, Plan, Reading } from './plan.js';
+import { needsLabels, scanRows } from './scan.js';
+import { type WeightedPiece, withStoredSums } from './weighted.js';
 
 interface AdderOptions {
   readonly keepLabels: boolean;
@@ -37,38 +37,57 @@ export class Adder {
 
   /** Exact. */
   async add(plan: Plan): Promise<RowValues> {
-    const { options, numbering, sum, run } = this;
-    let table: Profile | undefined;
-    const addRow = (row: Row): void => sum.add(this.renumber(row), numbering.count);
-    const endRun = (): void => table && addRow({ ...run.take(), symbols: table });
-    await scanRows(this.reading, plan, options, (row, { block }) => {
-      const words = this.alignedWords(row, block);
-      if (options.keepLabels) return addRow({ ...row, words });
-      if (row.symbols !== table) endRun();
-      table = row.symbols;
-      run.add({ samples: row.samples, words }, table.samples.count);
-    });
-    endRun();
+    const { numbering, sum } = this;
+    await this.scanRuns(
+      plan,
+      () => 1,
+      (row) => sum.add(this.renumber(row), numbering.count),
+    );
     return sum.take();
   }
 
   /** Some columns of each sample of the numbering, with each profile's values times its weight. It may have room for more. */
   async addWeighted(plan: Plan<WeightedPiece>, columns: readonly number[]): Promise<Float64Array> {
     const width = this.sampleTypes.length;
+    const { numbering } = this;
     let sums = new Float64Array(0);
-    await scanRows(this.reading, plan, this.options, (row, { block, weight }, position) => {
-      const { samples } = this.renumber(row);
-      const needed = this.numbering.count * width;
-      if (needed > sums.length) {
-        const larger = new Float64Array(Math.max(needed, 2 * sums.length));
+    const addRow = (row: Row, factor: number): void => {
+      const numbered = this.renumber(row);
+      if (numbering.count * width > sums.length) {
+        const larger = new Float64Array(Math.max(numbering.count * width, 2 * sums.length));
         larger.set(sums);
         sums = larger;
       }
-      const factor = typeof weight === 'number' ? weight : weight[position];
-      const words = this.alignedWords(row, block);
-      for (const column of columns) addColumn(sums, { samples, words }, width, column, factor);
-    });
+      for (const column of columns) addColumn(sums, numbered, width, column, factor);
+    };
+    const weightOf = ({ weight }: WeightedPiece, position: number): number =>
+      typeof weight === 'number' ? weight : weight[position];
+    for (const pieces of needsLabels(plan, this.options.keepLabels)
+      ? [plan.pieces]
+      : withStoredSums(plan.pieces))
+      await this.scanRuns({ ...plan, pieces }, weightOf, addRow);
     return sums;
+  }
+
+  /** Visits the plan's rows, with neighbours that share a table and a weight added up. */
+  private async scanRuns<Own extends Piece>(
+    plan: Plan<Own>,
+    weightOf: (piece: Own, position: number) => number,
+    visit: (row: Row, weight: number) => void,
+  ): Promise<void> {
+    const { options, run } = this;
+    let current: { symbols: Profile; weight: number } | undefined;
+    const endRun = (): void => current && visit({ ...run.take(), symbols: current.symbols }, current.weight);
+    await scanRows(this.reading, plan, options, (row, piece, position) => {
+      const [words, weight] = [this.alignedWords(row, piece.block), weightOf(piece, position)];
+      if (options.keepLabels) return visit({ ...row, words }, weight);
+      if (row.symbols !== current?.symbols || weight !== current.weight) {
+        endRun();
+        current = { symbols: row.symbols, weight };
+      }
+      run.add({ samples: row.samples, words }, row.symbols.samples.count);
+    });
+    endRun();
   }
 
   private alignedWords({ samples, words }: Row, { series: { sampleTypes: own } }: Block): Int32Array {

@@ -55,14 +55,17 @@ function labelFilter(tests: readonly LabelTest[], rowWords: number): (row: Row) 
   };
 }
 
+export const needsLabels = ({ sampleTests }: Plan, keepLabels: boolean): boolean =>
+  keepLabels || [...sampleTests.values()].some((tests) => tests.length > 0);
+
 /** The rows of a plan that are in memory. The `summable` blocks count alike, so a sum may stand for several of them. */
 export function borrowForScan(
   { lender }: Reading,
-  { pieces, sampleTests }: Plan,
+  plan: Plan,
   { keepLabels, summable }: { keepLabels: boolean; summable?: readonly Block[] },
 ): Promise<HeldRows> {
-  const withLabels = keepLabels || [...sampleTests.values()].some((tests) => tests.length > 0);
-  const blocks = pieces.map(({ block }) => block);
+  const withLabels = needsLabels(plan, keepLabels);
+  const blocks = plan.pieces.map(({ block }) => block);
   return borrowRows(lender, blocks, { withLabels, withSent: false }, withLabels ? [] : summable);
 }
 

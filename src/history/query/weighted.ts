@@ -7,8 +7,11 @@ import type { Block } from '../format/block-reader.js';
 import { isLog } from '../format/object.js';
 import { type Piece, pieceOf } from './plan.js';
 
-/** Timers are not exact. Weights are taken as equal if each, and their mean distance, are within these shares of their mean. */
-const JITTER = { each: 0.05, mean: 0.005 };
+/**
+ * Weights are taken as equal if each, and their mean distance, are within these shares of their mean. Timers are not
+ * exact, and Go's duration of a CPU profile includes up to 0.25 seconds of waiting for its writer.
+ */
+const JITTER = { each: 0.05, mean: 0.02 };
 const NOISE = 1e-9;
 
 export interface WeightedPiece extends Piece {
@@ -40,6 +43,14 @@ const commonWeightOf = (pieces: readonly WeightedPiece[]): number | undefined =>
         pieces.map(({ count }) => count),
       );
 
+/** Gives one weight to those that have about the commonest. The rest keep theirs: they are at an edge, or after a gap. */
+function evened(weights: Float64Array): Float64Array {
+  const usual = median(Array.from(weights.filter((weight) => weight > 0)));
+  const isAlike = (weight: number): boolean => Math.abs(weight - usual) <= JITTER.each * usual;
+  const common = commonWeight(weights.filter(isAlike));
+  return common ? weights.map((weight) => (isAlike(weight) ? common : weight)) : weights;
+}
+
 function pieceWith(block: Block, weights: Float64Array): WeightedPiece[] {
   const whole = commonWeight(weights);
   if (whole === 0) return [];
@@ -47,7 +58,7 @@ function pieceWith(block: Block, weights: Float64Array): WeightedPiece[] {
   if (whole !== undefined) return [{ count, first, last, facts, block, weight: whole }];
   const positions = [...weights.keys()].filter((at) => weights[at] > 0);
   const isPlain = positions.every((at) => Math.abs(weights[at] - 1) < NOISE);
-  return [{ ...pieceOf(block, positions), positions, weight: isPlain ? 1 : weights }];
+  return [{ ...pieceOf(block, positions), positions, weight: isPlain ? 1 : evened(weights) }];
 }
 
 /** A roll-up stands for an hour's or a day's profiles, where they all count alike. */
@@ -69,20 +80,34 @@ export function weightedPieces(weights: Weights, days: readonly Block[]): Weight
   });
 }
 
+/**
+ * The same sum from fewer rows. Where few of a block's profiles differ from the rest, its stored sum takes the usual
+ * weight, and only their rows are read, for the difference. A scan reads one part of a block, so those come apart.
+ */
+export function withStoredSums(pieces: readonly WeightedPiece[]): [WeightedPiece[], WeightedPiece[]] {
+  const differences: WeightedPiece[] = [];
+  const rest = pieces.map((piece) => {
+    const { block, positions, weight } = piece;
+    if (typeof weight === 'number' || !block.parts.sum || positions?.length !== block.count) return piece;
+    const usual = median([...weight]);
+    const others = positions.filter((at) => weight[at] !== usual);
+    if (others.length > block.count / 4) return piece;
+    differences.push({ ...piece, positions: others, weight: weight.map((own) => own - usual) });
+    return { ...piece, positions: undefined, weight: usual };
+  });
+  return [rest, differences];
+}
+
 /** Gives one weight to the recent uploads that have about the commonest, so that the sums kept of them can serve. */
 export function withSummable(pieces: readonly WeightedPiece[]): {
   pieces: readonly WeightedPiece[];
   summable: Block[];
 } {
   const recent = pieces.filter(({ block }) => isLog(block.object.key));
-  const usual = median(recent.map(({ weight }) => weight as number));
-  const alike = new Set(
-    recent.filter(({ weight }) => Math.abs((weight as number) - usual) <= JITTER.each * usual),
-  );
-  const weight = commonWeightOf([...alike]);
-  if (!weight) return { pieces, summable: [] };
+  const weights = evened(Float64Array.from(recent, ({ weight }) => weight as number));
+  const [usual, evenedOf] = [median([...weights]), new Map(recent.map((piece, at) => [piece, weights[at]]))];
   return {
-    pieces: pieces.map((piece) => (alike.has(piece) ? { ...piece, weight } : piece)),
-    summable: Array.from(alike, ({ block }) => block),
+    pieces: pieces.map((piece) => (evenedOf.get(piece) === usual ? { ...piece, weight: usual } : piece)),
+    summable: recent.flatMap((piece) => (evenedOf.get(piece) === usual ? piece.block : [])),
   };
 }
