@@ -9,6 +9,7 @@ const BENCHMARKS: Record<string, () => Promise<{ run(): Promise<Row[]> }>> = {
   merge: () => import('./merge.js'),
   upload: () => import('./upload.js'),
   history: () => import('./history.js'),
+  pressure: () => import('./pressure.js'),
   pgo: () => import('./pgo.js'),
   gains: () => import('./gains.js'),
   rebase: () => import('./rebase.js'),
