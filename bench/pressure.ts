@@ -108,8 +108,8 @@ const SCENARIOS: Record<string, (subject: Subject) => Promise<Row[]>> = {
       body: bytes,
     });
     if (!reply.ok && reply.status !== 413) throw new Error(`the server answered ${await reply.text()}`);
-    if (reply.ok) await subject.api.downloadPgo('service');
     await untilCompacted(subject);
+    if (reply.ok) await subject.api.downloadPgo('service');
     return [
       peakRow(
         `One profile of 500,000 stacks in ${mebibytes(bytes.length)}, ${reply.ok ? 'stored' : 'refused'}`,

@@ -10,7 +10,10 @@ const dist = join(root, 'dist');
 
 /** It has over 250 modules. Any other package is imported from where it is installed. */
 const BUNDLED_PACKAGE = 'kysely';
-const STARTING_POINTS = ['history/thread.js', 'system/threads.js'];
+const STARTING_POINTS = [
+  ...['writer', 'reader', 'upkeep'].map((role) => `history/threads/${role}.js`),
+  'system/threads.js',
+];
 
 const withTasks = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter(
   (name) => name.endsWith('.js') && /= defineTask\(/.test(readFileSync(join(dist, name), 'utf8')),

@@ -217,6 +217,13 @@ export const HISTORY_ROUTES = {
       asOf: asOfParameter,
       ...filterParameters,
       sampleLabels: z.boolean().default(true).describe('Keep the labels of samples. It is faster without.'),
+      neededLabels: z
+        .array(z.string())
+        .max(16)
+        .optional()
+        .describe(
+          'Refuse rather than leave out one of these labels of samples for having too many values. `*` is any.',
+        ),
       seconds: z
         .int()
         .min(1)

@@ -106,6 +106,8 @@ export interface MergeQuery extends FleetSlice {
   readonly level?: Level;
   /** Leave out sample labels, after any matchers on them have applied. It is much faster. */
   readonly dropLabels?: boolean;
+  /** A label with too many values is left out with a warning, but for one of these keys the query is refused. */
+  readonly neededLabels?: readonly string[];
   /** The finest detail that the caller needs. Without addresses and lines, many builds cost little more than one. */
   readonly granularity?: CoarseGranularity;
   /** Profiles that lack this column are left out, if any has it. */

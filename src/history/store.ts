@@ -9,7 +9,6 @@ import type { SpareThread, Task } from '../system/threads.js';
 import { outputOf } from '../system/threads.js';
 import { SECOND } from '../text/duration.js';
 import { UnavailableError } from '../text/errors.js';
-import { Crew } from './crew.js';
 import { faultsOfLosses } from './damage/check.js';
 import { ObjectGoneError } from './format/object.js';
 import type { History } from './history.js';
@@ -17,8 +16,9 @@ import { LEASE_MILLIS, releaseLease, takeLease } from './lease.js';
 import { addMetrics } from './metrics.js';
 import type { CatalogPlace } from './offline.js';
 import type { HandOver, Parcel } from './owed.js';
-import type { Answered, ThreadMethods } from './thread.js';
-import type { ThreadSettings } from './thread-link.js';
+import type { ThreadSettings } from './threads/link.js';
+import type { Answered, ReaderMethods } from './threads/reader.js';
+import { Supervisor } from './threads/supervisor.js';
 import { Rounds } from './upkeep/rounds.js';
 import type { Arrival, Stored } from './write/arrival.js';
 
@@ -76,9 +76,9 @@ export async function openHistory(
   let leaseError: unknown = await takeLease(bucket, settings.catalogName).catch((error) =>
     error instanceof UnavailableError ? error : Promise.reject(error),
   );
-  const crew = new Crew(bucket, settings, log);
-  await crew.start().catch((error) => crew.stop().then(() => Promise.reject(error)));
-  const [writer, reader, upkeep] = [crew.on('writer'), crew.on('reader'), crew.on('upkeep')];
+  const threads = new Supervisor(bucket, settings, log);
+  await threads.start().catch((error) => threads.stop().then(() => Promise.reject(error)));
+  const [writer, reader, upkeep] = [threads.on('writer'), threads.on('reader'), threads.on('upkeep')];
   const closing = new AbortController();
   const steps = addMetrics(
     metrics,
@@ -106,7 +106,7 @@ export async function openHistory(
     }
   };
 
-  const query: Call<ThreadMethods> = async (name, input, signal): Promise<never> => {
+  const query: Call<ReaderMethods> = async (name, input, signal): Promise<never> => {
     for (let tries = 1; ; tries++) {
       const ask = (): Promise<unknown> => reader(name, input, signal);
       try {
@@ -123,7 +123,7 @@ export async function openHistory(
   const firstUpload = new Promise<void>((resolve) => {
     onUpload = resolve;
   });
-  const rehearse = async (request: Parameters<ThreadMethods['rehearse']>[0]): Promise<void> => {
+  const rehearse = async (request: Parameters<ReaderMethods['rehearse']>[0]): Promise<void> => {
     if (await reader('rehearse', request)) return;
     await firstUpload.then(() => sleep(REHEARSAL_MILLIS, closing.signal));
     if (!closing.signal.aborted) await reader('rehearse', request);
@@ -169,7 +169,7 @@ export async function openHistory(
       onUpload();
       return writer('append', { ...arrival, bytes: forSending(arrival.bytes) });
     },
-    spareThread: (call) => crew.runTask(call),
+    spareThread: (call) => threads.runTask(call),
     debts: {
       apps: (before) => writer('owedApps', before),
       async handOver(app, { name: wrap }, before) {
@@ -199,7 +199,7 @@ export async function openHistory(
     },
     async close(): Promise<void> {
       closing.abort();
-      await crew.stop();
+      await threads.stop();
       await Promise.all(loops);
       await releaseLease(bucket, settings.catalogName).catch(() => {});
     },

@@ -72,16 +72,16 @@ export function connect<Theirs extends Methods>(
     signal?.throwIfAborted();
     if (ended) throw ended;
     const id = ++lastId;
-    const abort = (): void => {
-      port.postMessage({ type: 'abort', id });
-      waiting.get(id)?.reject(signal?.reason);
-    };
+    // The call lasts until the other thread has stopped its work, so that whoever limits calls limits that work.
+    const abort = (): void => port.postMessage({ type: 'abort', id });
     signal?.addEventListener('abort', abort);
     try {
       return await new Promise<never>((resolve, reject) => {
         waiting.set(id, { resolve, reject });
         port.postMessage({ type: 'call', id, name, input, canAbort: signal !== undefined });
       });
+    } catch (error) {
+      throw signal?.aborted ? signal.reason : error;
     } finally {
       waiting.delete(id);
       signal?.removeEventListener('abort', abort);

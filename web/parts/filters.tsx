@@ -24,12 +24,7 @@ export function LabelFilters({
   const [isWanted, setWanted] = useState(false);
   const list = useId();
   const names = useLoad(source, isWanted ? (signal) => ask('GET /api/v1/labels', source, signal) : undefined);
-  const tags =
-    useLoad(source, isWanted ? (signal) => ask('GET /api/v1/tags', source, signal) : undefined).data?.tags ??
-    [];
-  const known = (names.data?.labels ?? []).flatMap(({ name, isOnSamples }) =>
-    name === 'app' || isOnSamples ? [] : [name],
-  );
+  const known = (names.data?.labels ?? []).flatMap(({ name }) => (name === 'app' ? [] : name));
   const { name = '', op = '', value: prefix = '' } = toMatcher(text) ?? {};
   const values = useLoad(
     [source, name, prefix],
@@ -37,11 +32,8 @@ export function LabelFilters({
       ? (signal) => ask('GET /api/v1/labels/{name}', { ...source, name, prefix }, signal)
       : undefined,
   );
-  const ofName =
-    (known.includes(name) ? values.data?.values : tags.find(({ key }) => key === name)?.values) ?? [];
-  const options = name
-    ? ofName.map(({ value }) => name + op + value)
-    : [...known, ...tags.map(({ key }) => key)].map((one) => `${one}=`);
+  const suggested = known.includes(name) ? (values.data?.values ?? []) : [];
+  const options = name ? suggested.map(({ value }) => name + op + value) : known.map((one) => `${one}=`);
 
   const add = (filter: string): void => {
     if (!toMatcher(filter)) return;

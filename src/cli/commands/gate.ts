@@ -22,6 +22,7 @@ import { BUILD_LABELS, type Build } from '../../profile/build.js';
 import { commitIn } from '../../profile/commit.js';
 import type { Kind } from '../../profile/kinds.js';
 import type { Profile } from '../../profile/model.js';
+import { keysFilteredBy } from '../../profile/transform/filter-tags.js';
 import type { Filters } from '../../reports/view.js';
 import { formatDuration } from '../../text/duration.js';
 import { blame, InputError } from '../../text/errors.js';
@@ -101,7 +102,9 @@ async function mergeOf(
   flags: GateFlags,
 ): Promise<Profile> {
   const query = { selector: formatSelector(selector), kind: kindOf(flags), from, to, level: 'sum' } as const;
-  return decodeDownload(await callForBytes(connection, 'GET /api/v1/merge', query));
+  return decodeDownload(
+    await callForBytes(connection, 'GET /api/v1/merge', { ...query, neededLabels: keysFilteredBy(flags) }),
+  );
 }
 
 function observeSelector(

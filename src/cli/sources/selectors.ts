@@ -1,6 +1,8 @@
 import { ApiError } from '../../client/api-error.js';
 import { callForBytes } from '../../client/calls.js';
 import { parseSelector } from '../../history/selector.js';
+import { keysFilteredBy } from '../../profile/transform/filter-tags.js';
+import type { Filters } from '../../reports/view.js';
 import { InputError } from '../../text/errors.js';
 import { type ConnectionFlags, withConnection } from '../options/connection.js';
 import type { QueryFlags } from '../options/query.js';
@@ -8,7 +10,7 @@ import type { QueryFlags } from '../options/query.js';
 /** The server's merge of the profiles that a selector matches, as gzipped pprof. */
 export function fetchMerge(
   selector: string,
-  flags: QueryFlags & ConnectionFlags & { readonly sampleIndex?: string },
+  flags: QueryFlags & ConnectionFlags & Filters & { readonly sampleIndex?: string },
   signal?: AbortSignal,
 ): Promise<Uint8Array> {
   const { type: kind, from, to, sampleIndex: sampleType, level, raw } = flags;
@@ -22,7 +24,7 @@ export function fetchMerge(
     callForBytes(
       connection,
       'GET /api/v1/merge',
-      { selector, kind, from, to, sampleType, level, raw },
+      { selector, kind, from, to, sampleType, level, raw, neededLabels: keysFilteredBy(flags) },
       { signal },
     ),
   );

@@ -53,6 +53,14 @@ export class SampleNumbering {
     return this.keepLabels ? this.pairs.count : this.stacks.count;
   }
 
+  get labelSetCount(): number {
+    return this.labelSets.count;
+  }
+
+  labelSetTable(): Profile {
+    return this.labelSets.table();
+  }
+
   renumber(row: Row): RowValues {
     const samples = this.stacks.renumber(row.symbols, row.samples);
     if (this.keepLabels) {

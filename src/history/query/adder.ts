@@ -7,12 +7,15 @@ import { type CoarseGranularity, withoutBuild } from '../../profile/transform/ag
 import type { Block, HeldRows } from '../format/block-reader.js';
 import type { Row } from '../format/rows.js';
 import { SampleNumbering } from '../format/sample-table.js';
+import { labelRemover, MAX_LABEL_SETS, TooManyValues } from './many-values.js';
 import type { Piece, Plan, Reading } from './plan.js';
 import { needsLabels, scanRows } from './scan.js';
 import { type WeightedPiece, withStoredSums } from './weighted.js';
 
 interface AdderOptions {
   readonly keepLabels: boolean;
+  /** The keys of labels to leave out all the same. */
+  readonly withoutKeys: readonly string[];
   readonly held: HeldRows;
   readonly granularity?: CoarseGranularity;
 }
@@ -24,6 +27,7 @@ export class Adder {
   /** Rows over one table are added up in its own numbering, so that each of its stacks is looked up once. */
   private readonly run: RowSum;
   private readonly coarse = new WeakMap<Profile, Profile>();
+  private readonly removeLabels: (row: Row) => Row;
 
   constructor(
     private readonly reading: Reading,
@@ -31,6 +35,7 @@ export class Adder {
     private readonly options: AdderOptions,
   ) {
     this.numbering = new SampleNumbering(options.keepLabels);
+    this.removeLabels = labelRemover(options.withoutKeys);
     this.sum = new RowSum(2 * sampleTypes.length);
     this.run = new RowSum(2 * sampleTypes.length);
   }
@@ -101,7 +106,12 @@ export class Adder {
     const { granularity } = this.options;
     if (granularity && !coarse.has(row.symbols))
       coarse.set(row.symbols, withoutBuild(row.symbols, granularity));
-    return numbering.renumber({ ...row, symbols: coarse.get(row.symbols) ?? row.symbols });
+    const numbered = numbering.renumber({
+      ...this.removeLabels(row),
+      symbols: coarse.get(row.symbols) ?? row.symbols,
+    });
+    if (numbering.labelSetCount > MAX_LABEL_SETS) throw new TooManyValues(numbering.labelSetTable());
+    return numbered;
   }
 }
 

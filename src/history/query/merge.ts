@@ -1,15 +1,18 @@
 import { isSnapshot } from '../../profile/kinds.js';
 import type { ProfileHeader } from '../../profile/model.js';
 import { int64Column, wordsOf } from '../../profile/tables/int64.js';
+import { EVERY_KEY } from '../../profile/transform/filter-tags.js';
 import { roundTogether } from '../../profile/transform/round.js';
 import { serviceComment } from '../../reports/same-service.js';
 import { describeFleet } from '../../reports/text/fleet.js';
 import { findColumn } from '../../reports/view.js';
+import { LimitError } from '../../text/errors.js';
 import { planFleet } from '../fleet/plan.js';
 import { spread } from '../format/sample-table.js';
 import type { MergedSlice, MergeQuery } from '../history.js';
 import { Adder } from './adder.js';
 import { columnsOf, mergedHeader, refuseTraces } from './header.js';
+import { TooManyValues } from './many-values.js';
 import type { Plan, Reading } from './plan.js';
 import { borrowForScan } from './scan.js';
 import { costShares, levelShares, type Shares } from './shares.js';
@@ -77,9 +80,26 @@ function withFleetFacts(
 }
 
 export const mergeSlice = (reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> =>
-  reading.gaps.settle(() => mergeOnce(reading, query));
+  reading.gaps.settle(async () => {
+    for (const withoutKeys: string[] = []; ; ) {
+      try {
+        return await mergeOnce(reading, query, withoutKeys);
+      } catch (error) {
+        if (!(error instanceof TooManyValues)) throw error;
+        const remedy = 'take a shorter range, or match the label in the selector';
+        if (query.neededLabels?.some((key) => key === error.key || key === EVERY_KEY))
+          throw new LimitError(`${error.message}; ${remedy}`);
+        reading.gaps.warnings.add(`${error.message}, so that label is left out. To see it, ${remedy}`);
+        withoutKeys.push(error.key);
+      }
+    }
+  });
 
-async function mergeOnce(reading: Reading, query: MergeQuery): Promise<MergedSlice | undefined> {
+async function mergeOnce(
+  reading: Reading,
+  query: MergeQuery,
+  withoutKeys: readonly string[],
+): Promise<MergedSlice | undefined> {
   const { kind, sampleType, dropLabels } = query;
   refuseTraces(kind);
   const plan = await planFleet(reading, query, {
@@ -113,7 +133,7 @@ async function mergeOnce(reading: Reading, query: MergeQuery): Promise<MergedSli
   const held = await borrowForScan(reading, { ...plan, pieces }, { keepLabels, summable: alone?.summable });
   // A mean of goroutines is rounded line by line, and every report must round alike.
   const granularity = query.granularity && (isShownLevel && kind !== 'heap' ? 'lines' : query.granularity);
-  const adder = new Adder(reading, sampleTypes, { keepLabels, held, granularity });
+  const adder = new Adder(reading, sampleTypes, { keepLabels, withoutKeys, held, granularity });
   const words = await addGroups(
     adder,
     groups.map((group) => ({

@@ -3,7 +3,7 @@ import { sleep } from '../../system/pacing.js';
 import type { Call } from '../../system/thread-calls.js';
 import { SECOND } from '../../text/duration.js';
 import { messageOf } from '../../text/errors.js';
-import type { ThreadMethods } from '../thread.js';
+import type { Roles } from '../threads/start.js';
 import type { Step } from './upkeep.js';
 
 const FIRST_ROUND_MILLIS = 15 * SECOND;
@@ -12,8 +12,8 @@ const FOLLOW_MILLIS = SECOND;
 const MIN_REST_MILLIS = 2 * SECOND;
 
 export interface RoundSettings {
-  readonly writer: Call<ThreadMethods>;
-  readonly upkeep: Call<ThreadMethods>;
+  readonly writer: Call<Roles['writer']>;
+  readonly upkeep: Call<Roles['upkeep']>;
   readonly compactMillis: number;
   readonly log: Log;
   readonly signal: AbortSignal;

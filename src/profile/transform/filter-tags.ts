@@ -87,3 +87,16 @@ export function filterByTag(
   });
   return { profile: filtered, unmatched: [...unmatched] };
 }
+
+/** Stands for every key, since a filter that names none looks at them all. */
+export const EVERY_KEY = '*';
+
+/** The keys of the labels that these filters look at. */
+export const keysFilteredBy = ({
+  tagfocus,
+  tagignore,
+}: {
+  tagfocus?: string;
+  tagignore?: string;
+}): string[] =>
+  [tagfocus, tagignore].flatMap((filter) => (filter ? (/^([^=]+)=/.exec(filter)?.[1] ?? EVERY_KEY) : []));

@@ -3,6 +3,7 @@
 import { type CheckedParameters, ROUTES } from '../../api/routes.js';
 import type { History, MergeQuery } from '../../history/history.js';
 import { selectorPatterns } from '../../history/selector.js';
+import { keysFilteredBy } from '../../profile/transform/filter-tags.js';
 import { type Filters, filterPatterns } from '../../reports/view.js';
 import { HOUR, SECOND } from '../../text/duration.js';
 import { blame } from '../../text/errors.js';
@@ -31,9 +32,6 @@ function baseOf(
   }
 }
 
-const filtersByLabel = ({ tagfocus, tagignore }: { tagfocus?: string; tagignore?: string }): boolean =>
-  Boolean(tagfocus || tagignore);
-
 /** A request's selectors and filters share one limit. A base that repeats the selector adds nothing. */
 function checkPatterns(slices: readonly MergeQuery[], filters: Filters): void {
   const ofSelectors = new Set(slices.flatMap(({ selector }) => selectorPatterns(selector)));
@@ -55,12 +53,21 @@ function report<Name extends ReportName>(name: Name) {
     const head = mergeSlice(request.parameters, now);
     const slices = request.name === 'diff' ? [head, baseOf(request.parameters, head, now)] : [head];
     checkPatterns(slices, request.parameters);
-    const dropLabels = name !== 'tags' && !filtersByLabel(request.parameters);
+    const neededLabels = keysFilteredBy(request.parameters);
+    const dropLabels = name !== 'tags' && neededLabels.length === 0;
     const granularity = granularityFor(request);
     const { sampleType, level, raw } = request.parameters;
     const costs =
       raw || (request.name === 'diff' && request.parameters.scale === 'none') ? undefined : 'fleet';
-    const shape = { dropLabels, granularity, sampleType, level, costs, onlyShown: true } as const;
+    const shape = {
+      dropLabels,
+      neededLabels,
+      granularity,
+      sampleType,
+      level,
+      costs,
+      onlyShown: true,
+    } as const;
     const queries = slices.map((slice) => ({ ...slice, ...shape }));
     const { json, emptyAt } = await context.history.report(
       queries,
@@ -95,9 +102,10 @@ export const REPORTS = {
     const { seconds, sampleLabels, sampleType, level, raw } = parameters;
     const slice = mergeSlice(parameters, Date.now(), seconds ? seconds * SECOND : HOUR);
     checkPatterns([slice], parameters);
-    const dropLabels = !sampleLabels && !filtersByLabel(parameters);
+    const neededLabels = [...keysFilteredBy(parameters), ...(parameters.neededLabels ?? [])];
+    const dropLabels = !sampleLabels && neededLabels.length === 0;
     const bytes = await context.history.report(
-      [{ ...slice, dropLabels, sampleType, level, costs: raw ? undefined : 'fleet' }],
+      [{ ...slice, dropLabels, neededLabels, sampleType, level, costs: raw ? undefined : 'fleet' }],
       mergeTask,
       parameters,
       context.signal,

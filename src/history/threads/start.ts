@@ -1,36 +1,35 @@
 import { Worker } from 'node:worker_threads';
-import type { ByteRange, Expected } from '../bucket/bucket.js';
-import { type Bucket, deleteObjects, listAll, type ObjectInfo, type StoredObject } from '../bucket/bucket.js';
-import { withTimeLimit } from '../system/pacing.js';
-import { type Call, connect, forSending } from '../system/thread-calls.js';
-import { bundleOf, THREAD_LIMITS } from '../system/threads.js';
-import { SECOND } from '../text/duration.js';
-import type { ThreadMethods } from './thread.js';
-import type { ThreadData } from './thread-link.js';
-import { ERROR_CLASSES } from './thread-link.js';
-
-export type BucketMethods = {
-  get(input: { key: string; range?: ByteRange }): Promise<StoredObject | undefined>;
-  put(input: { key: string; bytes: Uint8Array; expected?: Expected }): Promise<string | undefined>;
-  deleteAll(keys: readonly string[]): Promise<void>;
-  delete(key: string): Promise<boolean>;
-  listAll(folder: string): Promise<ObjectInfo[]>;
-};
+import { type Bucket, deleteObjects, listAll } from '../../bucket/bucket.js';
+import { withTimeLimit } from '../../system/pacing.js';
+import { type Call, connect, forSending, type Methods } from '../../system/thread-calls.js';
+import { bundleOf, THREAD_LIMITS } from '../../system/threads.js';
+import { SECOND } from '../../text/duration.js';
+import { type BucketMethods, ERROR_CLASSES, type ThreadData } from './link.js';
+import type { ReaderMethods } from './reader.js';
+import type { UpkeepMethods } from './upkeep.js';
+import type { WriterMethods } from './writer.js';
 
 const STOP_MILLIS = 5 * SECOND;
 
-export interface StoreThread {
-  readonly call: Call<ThreadMethods>;
+export interface Roles {
+  writer: WriterMethods;
+  reader: ReaderMethods;
+  upkeep: UpkeepMethods;
+}
+
+export interface StoreThread<Role extends keyof Roles> {
+  readonly call: Call<Roles[Role]>;
   readonly hasEnded: () => boolean;
   stop(): Promise<void>;
 }
 
-export function startThread(
+export function startThread<Role extends keyof Roles>(
+  role: Role,
   bucket: Bucket,
   workerData: ThreadData,
   resourceLimits = THREAD_LIMITS,
-): StoreThread {
-  const worker = new Worker(new URL(bundleOf(new URL('./thread.js', import.meta.url).href)), {
+): StoreThread<Role> {
+  const worker = new Worker(new URL(bundleOf(new URL(`./${role}.js`, import.meta.url).href)), {
     workerData,
     transferList: workerData.ports,
     resourceLimits,
@@ -55,11 +54,11 @@ export function startThread(
     delete: whileRunning((key) => bucket.delete(key)),
     listAll: whileRunning((folder) => listAll(bucket, folder)),
   };
-  const call = connect<ThreadMethods>(worker, methods, ERROR_CLASSES);
+  const call = connect<Methods>(worker, methods, ERROR_CLASSES);
   const underWay = new Set<Promise<unknown>>();
   return {
     call(name, input, signal) {
-      const answer = call(name, input, signal);
+      const answer = call(name, input as never, signal) as Promise<never>;
       const settled: Promise<unknown> = answer.catch(() => {}).then(() => underWay.delete(settled));
       underWay.add(settled);
       return answer;
@@ -71,7 +70,7 @@ export function startThread(
       // It may be waiting for a database that is away, or for another server's lease.
       await withTimeLimit(
         STOP_MILLIS,
-        Promise.all(underWay).then(() => call('close', undefined)),
+        Promise.all(underWay).then(() => call('close', undefined as never)),
       ).catch(() => {});
       await worker.terminate();
     },

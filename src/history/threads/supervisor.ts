@@ -1,24 +1,21 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import { type Bucket, BucketFullError } from '../bucket/bucket.js';
-import type { Log } from '../system/log.js';
-import type { Call } from '../system/thread-calls.js';
-import type { SpareThread } from '../system/threads.js';
-import { SECOND } from '../text/duration.js';
-import { messageOf, UnavailableError } from '../text/errors.js';
-import { CorruptCatalogError } from './catalog/errors.js';
-import { type StoreThread, startThread } from './store-threads.js';
-import type { ThreadMethods } from './thread.js';
-import type { ThreadSettings } from './thread-link.js';
+import { type Bucket, BucketFullError } from '../../bucket/bucket.js';
+import type { Log } from '../../system/log.js';
+import type { Call } from '../../system/thread-calls.js';
+import type { SpareThread } from '../../system/threads.js';
+import { SECOND } from '../../text/duration.js';
+import { messageOf, UnavailableError } from '../../text/errors.js';
+import { CorruptCatalogError } from '../catalog/errors.js';
+import type { ThreadSettings } from './link.js';
+import { type Roles, type StoreThread, startThread } from './start.js';
 
 const RETRY_MILLIS = SECOND;
 /** A plan is thousands of objects that live as long as their query. With less room they are copied again and again. */
 const READER_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
-type Role = 'writer' | 'reader' | 'upkeep';
-
 /** The three threads, over a catalog that has caught up with the bucket. They are replaced if one dies, or it is corrupt. */
-export class Crew {
-  private threads: Partial<Record<Role, StoreThread>> = {};
+export class Supervisor {
+  private threads: { [Role in keyof Roles]?: StoreThread<Role> } = {};
   private upkeepPort: MessagePort | undefined;
   private upkeepOpened: Promise<void> | undefined;
   private ready: Promise<void> | undefined;
@@ -49,19 +46,22 @@ export class Crew {
     if (this.isStopped) throw new Error('the history store has stopped');
     const { catalogUrl } = this.settings;
     const [toReader, toUpkeep] = [new MessageChannel(), new MessageChannel()];
-    const reader = startThread(this.bucket, { catalogUrl, ports: [toReader.port1] }, READER_LIMITS);
-    const writer = startThread(this.bucket, { catalogUrl, ports: [toReader.port2, toUpkeep.port2] });
+    const reader = startThread('reader', this.bucket, { catalogUrl, ports: [toReader.port1] }, READER_LIMITS);
+    const writer = startThread('writer', this.bucket, {
+      catalogUrl,
+      ports: [toReader.port2, toUpkeep.port2],
+    });
     this.threads = { reader, writer };
     this.upkeepPort = toUpkeep.port1;
     try {
       // This also creates and migrates the catalog.
-      await writer.call('openWriter', { ...this.settings, fresh });
+      await writer.call('open', { ...this.settings, fresh });
     } catch (error) {
       if (error instanceof CorruptCatalogError && !fresh) return this.open(true);
       await this.stopThreads();
       throw error;
     }
-    await reader.call('openReader', undefined);
+    await reader.call('open', undefined);
   }
 
   private prepare(opening: Promise<void>): Promise<void> {
@@ -80,7 +80,7 @@ export class Crew {
 
   private async catchUp(mayRebuild: boolean): Promise<void> {
     try {
-      const { added, removed, problems } = await (this.threads.writer as StoreThread).call(
+      const { added, removed, problems } = await (this.threads.writer as StoreThread<'writer'>).call(
         'catchUp',
         this.settings.hasLateWrites,
       );
@@ -96,7 +96,7 @@ export class Crew {
     }
   }
 
-  on(role: Role): Call<ThreadMethods> {
+  on<Role extends keyof Roles>(role: Role): Call<Roles[Role]> {
     return async (name, input, signal): Promise<never> => {
       for (let tries = 1; ; tries++) {
         await (this.ready ?? this.prepare(this.open(false)));
@@ -130,7 +130,7 @@ export class Crew {
     });
   }
 
-  private async threadFor(role: Role): Promise<StoreThread> {
+  private async threadFor<Role extends keyof Roles>(role: Role): Promise<StoreThread<Role>> {
     if (role !== 'reader' && this.isBehind) {
       await this.threads.writer?.call('catchUp', this.settings.hasLateWrites).then(
         () => {
@@ -140,11 +140,11 @@ export class Crew {
       );
     }
     if (role === 'upkeep' && !this.isStopped) {
-      this.threads.upkeep ??= startThread(this.bucket, {
+      this.threads.upkeep ??= startThread('upkeep', this.bucket, {
         catalogUrl: this.settings.catalogUrl,
         ports: [this.upkeepPort as MessagePort],
       });
-      this.upkeepOpened ??= this.threads.upkeep.call('openUpkeep', this.settings);
+      this.upkeepOpened ??= this.threads.upkeep.call('open', this.settings);
       await this.upkeepOpened;
     }
     const thread = this.threads[role];
