@@ -2,7 +2,10 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { ABSENT, listAll } from '../../src/bucket/bucket.js';
 import { openMemoryBucket } from '../../src/bucket/memory.js';
+import { findEdges } from '../../src/pgo/edges/table.js';
 import { decodeProfile } from '../../src/profile/pprof/decode.js';
+import { encodeProfile } from '../../src/profile/pprof/encode.js';
+import { buildProfile } from '../../src/profile/samples.js';
 import { mergeBatch } from '../../src/worker/batch.js';
 import { deleteApp } from '../../src/worker/delete-app.js';
 import { LostRace, readLedger } from '../../src/worker/sum/ledger.js';
@@ -290,4 +293,28 @@ describe('what is merged', () => {
     await expect(app.merge()).rejects.toThrow(remedy);
     expect((await app.keys('shop/staging/')).length).toBe(1);
   });
+});
+
+it('keeps one stack for all the builds of a source, with its recursive edge, as they come and age out', async () => {
+  const { stage, merge, published } = world(3000);
+  for (let build = 0; build < 8; build++) {
+    const mapping = { file: '/shop', buildId: `build${build}`, start: 0n, limit: 0x1000n };
+    const frames = [2, 1].map((at) => ({
+      name: 'fib',
+      line: 6,
+      startLine: 5,
+      address: BigInt(16 * build + at),
+      mapping,
+    }));
+    const samples = [{ stack: frames, values: [1, 10] }];
+    await stage(
+      encodeProfile(buildProfile({ sampleTypes: [COUNT, CPU], periodType: CPU }, samples)),
+      build * 1001,
+    );
+    await merge();
+  }
+  const sum = decodeProfile(await published());
+  expect([...sum.samples.values]).toEqual([3n, 30n]);
+  expect(findEdges(sum).edges).toMatchObject([{ weight: 3n }]);
+  expect(sum.mappings).toMatchObject([{ buildId: 0 }]);
 });

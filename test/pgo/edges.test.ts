@@ -8,14 +8,17 @@ import { weighTables, withoutInlining } from '../../src/pgo/edges/adjust.js';
 import { compactBytes } from '../../src/pgo/edges/compact.js';
 import { findDrift } from '../../src/pgo/edges/drift.js';
 import { findEdges, hotEdges, preprofileBytes, tableOf } from '../../src/pgo/edges/table.js';
+import { hasNegativeValues } from '../../src/profile/cpu-profile.js';
+import { compactProfile } from '../../src/profile/merge/merge.js';
 import { decodeProfile } from '../../src/profile/pprof/decode.js';
+import { withoutAddresses } from '../../src/profile/transform/without-addresses.js';
 import { describeChange } from '../../src/worker/releases.js';
 import { cpuProfile, heapProfile } from '../support/cpu.js';
 import { preprofile } from '../support/preprofile.js';
 import { CORPUS, describeWith, go } from '../support/tools.js';
 import { profileSpec, writePprof } from '../support/wire.js';
 
-/** Checks the edges and the compact profile against Go's own tool. Returns false if both refuse the profile. */
+/** Checks the edges, with and without addresses, and the compact profile against Go's own tool. Returns false if both refuse the profile. */
 function agreesWithGo(bytes) {
   const expected = preprofile(bytes);
   if (expected === undefined) {
@@ -24,6 +27,9 @@ function agreesWithGo(bytes) {
   }
   const table = findEdges(decodeProfile(bytes));
   expect(Buffer.from(preprofileBytes(table)).toString('latin1')).toBe(expected);
+  const erased = compactProfile(withoutAddresses(decodeProfile(bytes)));
+  if (!hasNegativeValues(decodeProfile(bytes)))
+    expect(Buffer.from(preprofileBytes(findEdges(erased))).toString('latin1')).toBe(expected);
   if (table.edges.every(({ weight }) => weight > 0n)) expect(preprofile(compactBytes(table))).toBe(expected);
   else expect(() => compactBytes(table)).toThrow('negative values');
   return true;

@@ -74,7 +74,7 @@ export function rewriteStacks(
   };
 }
 
-function pickInt64s(column: BigInt64Array, rows: Int32Array): BigInt64Array {
+export function pickInt64s(column: BigInt64Array, rows: Int32Array): BigInt64Array {
   const picked = new BigInt64Array(rows.length);
   for (let at = 0; at < rows.length; at++) picked[at] = column[rows[at]];
   return picked;

@@ -9,6 +9,7 @@ import type { Profile } from '../../profile/model.js';
 import { decodeProfile } from '../../profile/pprof/decode.js';
 import { encodeProfile } from '../../profile/pprof/encode.js';
 import { totalValues } from '../../profile/totals.js';
+import { withoutAddresses } from '../../profile/transform/without-addresses.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { defineTask } from '../../system/threads.js';
 import { MiB } from '../../text/bytes.js';
@@ -85,7 +86,9 @@ function* rowsOf(uploads: readonly PackedUpload[]): Generator<BundleRow> {
 
 export function sumOf({ symbols, uploads }: Pack): Profile {
   const durationNanos = uploads.reduce((total, upload) => total + upload.durationNanos, 0n);
-  return sumRows(symbols, rowsOf(uploads), { ...CPU_HEADER, ...combineTimes(uploads), durationNanos });
+  return withoutAddresses(
+    sumRows(symbols, rowsOf(uploads), { ...CPU_HEADER, ...combineTimes(uploads), durationNanos }),
+  );
 }
 
 export function negated({ header, samples, ...tables }: Profile): Profile {
@@ -135,7 +138,7 @@ function addUp(input: FoldInput): Pick<FoldOutput, 'pack' | 'aged'> & { sum: Pro
     merger.add(profile);
     freeBuffers();
   };
-  const addOldSum = (): void => input.sum && add(decodeProfile(input.sum, UNLIMITED));
+  const addOldSum = (): void => input.sum && add(withoutAddresses(decodeProfile(input.sum, UNLIMITED)));
   const addArrived = (): Omit<ReturnType<typeof takeArrived>, 'sum'> => {
     const { sum, ...rest } = takeArrived(input);
     add(sum);

@@ -10,6 +10,7 @@ import type { Profile } from '../../profile/model.js';
 import { decodeProfile } from '../../profile/pprof/decode.js';
 import { encodeProfile } from '../../profile/pprof/encode.js';
 import { bufferOf } from '../../profile/tables/strings.js';
+import { withoutAddresses } from '../../profile/transform/without-addresses.js';
 import { ledgerKey, partsFolder, publishedKey } from '../keys.js';
 import { arrivedIn, negated, type PackSummary, summarise, sumOf, totalsOf } from '../sum/fold.js';
 import { commitLedger, emptyLedger, type Ledger, readLedger, writePart } from '../sum/ledger.js';
@@ -77,7 +78,7 @@ export async function rebuildSum(
 
 /** What the lost packs held, as one upload that ages out with the newest. Nothing, if the sum was pruned. */
 function packOfRest(sum: Profile, ofPacks: Profile, arrivedAt: number): Pack | undefined {
-  const rest = mergeProfiles([sum, negated(ofPacks)]);
+  const rest = mergeProfiles([withoutAddresses(sum), negated(ofPacks)]);
   if (hasNegativeValues(rest)) return undefined;
   const builder = new BundleBuilder(CPU_HEADER.sampleTypes, { dropLabels: true });
   const { timeNanos, durationNanos, period } = rest.header;
