@@ -1,6 +1,6 @@
 // The peak memory of a new `hotedge up` under work that is within its limits.
 import { setTimeout } from 'node:timers/promises';
-import { type Running, runUp } from '../examples/processes.js';
+import { HOTEDGE, type Running, runUp } from '../examples/processes.js';
 import { createClient } from '../src/client/client.js';
 import { mapConcurrently } from '../src/system/pacing.js';
 import { MiB } from '../src/text/bytes.js';
@@ -8,6 +8,8 @@ import { MINUTE, SECOND } from '../src/text/duration.js';
 import { mebibytes, metricOf, peakMemoryOf, type Row, scratchFolder } from './harness.js';
 import { ofBuild, serviceProfiles, withRandomStacks, withSpans } from './pressure/inputs.js';
 
+/** A command that limits the server's memory and then becomes it, such as `systemd-run --scope -p MemoryMax=512M`. */
+const WRAPPER = process.env.PRESSURE_WRAPPER?.split(' ') ?? [];
 const DEPLOYS = 60;
 const SPAN_UPLOADS = 400;
 const SPANS_EACH = 3000;
@@ -71,6 +73,7 @@ const SCENARIOS: Record<string, (subject: Subject) => Promise<Row[]>> = {
 
   async abandoned(subject) {
     await deploy(subject, 30);
+    console.error(`  deployed: ${mebibytes(peakMemoryOf(subject.server))}`);
     const url = `${subject.server.url}/api/v1/flame?selector=service`;
     const ask = async (signal?: AbortSignal): Promise<void> => {
       const reply = await fetch(url, { signal });
@@ -92,6 +95,7 @@ const SCENARIOS: Record<string, (subject: Subject) => Promise<Row[]>> = {
         bytes: make(at, start + at * 5 * SECOND),
       }),
     );
+    console.error(`  uploaded: ${mebibytes(peakMemoryOf(subject.server))}`);
     for (const route of ['tags', 'labels/span_id', 'merge']) {
       const reply = await fetch(`${subject.server.url}/api/v1/${route}?selector=service`);
       await reply.arrayBuffer();
@@ -125,7 +129,7 @@ export async function run(): Promise<Row[]> {
   for (const name of process.env.PRESSURE_SCENARIOS?.split(',') ?? Object.keys(SCENARIOS)) {
     if (!Object.hasOwn(SCENARIOS, name))
       throw new Error(`PRESSURE_SCENARIOS must be some of ${Object.keys(SCENARIOS).join(',')}`);
-    const server = await runUp(['--data-dir', scratchFolder()]);
+    const server = await runUp(['--data-dir', scratchFolder()], [...WRAPPER, ...HOTEDGE]);
     const api = createClient({ url: server.url, retries: 100 });
     rows.push(...(await SCENARIOS[name]({ server, api })));
     await Promise.all([api.close(), server.stop()]);

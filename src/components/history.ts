@@ -11,6 +11,7 @@ import { isLoopback } from '../system/net/loopback.js';
 import { MiB } from '../text/bytes.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError } from '../text/errors.js';
+import { containerMemory } from './memory.js';
 import type { Process } from './process.js';
 
 /** A remote bucket charges for each request, so there uploads gather for a moment, and wait longer to be compacted. */
@@ -24,9 +25,7 @@ export function paceOf(bucket: Bucket, flags: HistoryFlags): typeof USUAL.folder
   return {
     ...usual,
     compactMillis: flags.compactInterval ?? usual.compactMillis,
-    recentBytes:
-      flags.recentMemory ??
-      Math.min(usual.recentBytes, (process.constrainedMemory() || Number.POSITIVE_INFINITY) / 2),
+    recentBytes: flags.recentMemory ?? Math.min(usual.recentBytes, containerMemory() / 2),
   };
 }
 

@@ -21,6 +21,7 @@ import { checkInBackground } from './background-check.js';
 import type { FindingsFlags } from './findings.js';
 import { setUpFindings } from './findings.js';
 import { type HistoryFlags, paceOf, setUpHistory } from './history.js';
+import { maxFrames } from './memory.js';
 import type { Process } from './process.js';
 import { repeatWhileRunning } from './repeat.js';
 import type { Storage, StorageFlags } from './storage.js';
@@ -78,6 +79,7 @@ export async function setUpServer(
   const ingest = createIngest({
     courier,
     ...storage,
+    maxFrames: maxFrames(),
     announce(type, payload) {
       storage.onWaiting(payload.app);
       storage.announce(type, payload);

@@ -8,6 +8,7 @@ import { SECOND } from '../text/duration.js';
 import { blame, InputError } from '../text/errors.js';
 import { Backlog } from '../worker/backlog.js';
 import { type Announce, announcer } from '../worker/events.js';
+import { usualMaxProfileBytes } from './memory.js';
 import type { Process } from './process.js';
 import { repeatWhileRunning } from './repeat.js';
 import { reportStalls, type Wait } from './stalls.js';
@@ -18,7 +19,7 @@ const MAX_THREADS = 4;
 export interface StorageFlags {
   readonly blobStoreUrl?: string;
   readonly eventWriterUrl: string;
-  readonly maxProfileSize: number;
+  readonly maxProfileSize?: number;
   readonly stallAfter: number;
 }
 
@@ -82,7 +83,7 @@ export async function openStorage(host: Process, flags: StorageFlags, given?: Bu
     announce: announcer(topic, log),
     threads,
     background: new BackgroundThreads(threads),
-    maxProfileBytes: flags.maxProfileSize,
+    maxProfileBytes: flags.maxProfileSize ?? usualMaxProfileBytes(),
     onWaiting: (app) => backlog.watch(app),
     hasBacklog: () => backlog.since !== undefined,
     reportWait,

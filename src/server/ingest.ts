@@ -32,6 +32,8 @@ export interface IngestSettings {
   readonly announce: Announce;
   readonly threads: Threads;
   readonly maxProfileBytes: number;
+  /** In all the stacks of one profile. */
+  readonly maxFrames?: number;
   readonly metrics: Registry;
   /** Without it, only what goes into default.pgo is accepted. */
   readonly history?: Pick<HistoryStore, 'append'>;
@@ -105,7 +107,7 @@ const scheduleOf = ({ dueMillis, slot, standsFor }: Upload): Schedule | undefine
 
 /** The one way in for profiles, whatever protocol brought them. */
 export function createIngest(settings: IngestSettings): Ingest {
-  const { threads, maxProfileBytes: maxBytes, backlog, history, courier } = settings;
+  const { threads, maxProfileBytes: maxBytes, maxFrames, backlog, history, courier } = settings;
   const isForPgo = labelsMatcher(settings.pgoSelector ?? []);
   const byApp = { labelNames: ['app'] as const, registers: [settings.metrics] };
   const uploads = new Counter({ name: 'hotedge_uploads_total', help: 'Uploads acknowledged.', ...byApp });
@@ -173,7 +175,7 @@ export function createIngest(settings: IngestSettings): Ingest {
         throw tooBusy('uploads are coming faster than they can be merged');
       const id = uploadId(upload, labels);
       const arrival: Arrival = {
-        ...{ id, labels, process, bytes, maxBytes, pgo, schedule: scheduleOf(upload) },
+        ...{ id, labels, process, bytes, maxBytes, maxFrames, pgo, schedule: scheduleOf(upload) },
         ...{ kind, time, durationNanos, counters, isStrict, mayBeForeign },
       };
       // Both recognise a retry, so a retry completes an upload that stopped between them.

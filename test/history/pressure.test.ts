@@ -1,14 +1,16 @@
-// What keeps queries within the server's memory.
+// What keeps queries and uploads within the server's memory.
 import { MessageChannel } from 'node:worker_threads';
 import { afterEach, expect, it, vi } from 'vitest';
+import { maxFrames } from '../../src/components/memory.js';
 import { MAX_LABEL_SETS } from '../../src/history/query/many-values.js';
 import { QueryQueue } from '../../src/history/query/queue.js';
 import { encodeProfile } from '../../src/profile/pprof/encode.js';
 import { buildProfile } from '../../src/profile/samples.js';
 import { connect } from '../../src/system/thread-calls.js';
 import { hotedge } from '../support/cli.js';
-import { COUNT, CPU } from '../support/cpu.js';
+import { COUNT, CPU, cpuProfile } from '../support/cpu.js';
 import { startUp } from '../support/history.js';
+import { openStore } from './store.js';
 
 afterEach(() => vi.useRealTimers());
 
@@ -74,4 +76,17 @@ it('leaves out a label that has a value for each request, unless the answer depe
   );
   const { code, stderr } = await hotedge(['top', 'shop', '--tagignore', 's7', '-u', url]);
   expect([code > 0, stderr]).toEqual([true, expect.stringContaining('match the label in the selector')]);
+});
+
+it("refuses a profile with more frames than the container's memory allows, and stores nothing of it", async () => {
+  const limit = vi.spyOn(process, 'constrainedMemory').mockReturnValue(2 ** 30);
+  expect(maxFrames()).toBe(4 << 20);
+  limit.mockRestore();
+  const store = await openStore({ maxFrames: 4 });
+  await expect(store.ingest({ app: 'shop', bytes: cpuProfile({ 'a;b;c;d': 1 }) })).rejects.toThrow(
+    'have 5 frames, and the server has memory for 4',
+  );
+  expect(await store.keys('')).toEqual([]);
+  await store.ingest({ app: 'shop', bytes: cpuProfile({ 'a;b;c': 1 }) });
+  expect(await store.counts()).toEqual({ 'a;b;c': 1 });
 });

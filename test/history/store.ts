@@ -84,6 +84,7 @@ export async function openStore({
         announce() {},
         threads: CALLING_THREAD,
         maxProfileBytes: 1 << 26,
+        maxFrames: settings.maxFrames,
         metrics: new Registry(),
       },
       pgoSelector: parseSelector(settings.pgoSelector ?? ''),

@@ -14,7 +14,7 @@ import { chunksOf, idBytes, seriesOf, storedTimes } from './lookups.js';
 import type { BlockRow, Catalog, OwedRow, ProfileRow } from './schema.js';
 import type { FoundSeries } from './series.js';
 import { findSeries, noteSeries } from './series.js';
-import { packTimings } from './timings.js';
+import { packTimings, packTotals } from './timings.js';
 
 function blockRows(
   key: string,
@@ -36,6 +36,7 @@ function blockRows(
     details: JSON.stringify([block.facts, block.parts]),
     entries: block.entries ?? null,
     timings: (block.entries && packTimings(entries[at])) ?? null,
+    totals: block.entries ? packTotals(entries[at]) : null,
     falls: entries[at].filter(isFall).length,
   }));
 }

@@ -20,7 +20,7 @@ export function seriesOf(row: Pick<SeriesRow, 'identity' | 'sample_keys'>): Seri
 
 const BLOCK_COLUMNS = ['series_id', 'object_key', 'first_time', 'last_time', 'count', 'details'] as const;
 export type FoundBlock = Pick<BlockRow, (typeof BLOCK_COLUMNS)[number]> &
-  Partial<Pick<BlockRow, 'entries' | 'timings'>>;
+  Partial<Pick<BlockRow, 'entries' | 'timings' | 'totals'>>;
 
 export function selectBlocks(catalog: Catalog): SelectQueryBuilder<Tables, 'blocks', FoundBlock> {
   return catalog.selectFrom('blocks').select(BLOCK_COLUMNS);
@@ -60,6 +60,7 @@ export async function toBlocks(
       parts,
       entries: row.entries ?? undefined,
       timings: row.timings ?? undefined,
+      totals: row.totals ?? undefined,
     };
   });
 }

@@ -52,6 +52,8 @@ export interface BlockRow {
   entries: Uint8Array | null;
   /** These two follow from the entries. The rows that the first two releases made have neither. */
   timings: Uint8Array | null;
+  /** Each profile's, for a timeline. They are there if the timings are. */
+  totals: Uint8Array | null;
   falls: number | null;
 }
 
@@ -146,6 +148,7 @@ const migrations = (binary: ColumnDataType): Record<string, Migration> => ({
   '003-fleet': {
     async up({ schema }): Promise<void> {
       await schema.alterTable('blocks').addColumn('timings', binary).execute();
+      await schema.alterTable('blocks').addColumn('totals', binary).execute();
       await schema.alterTable('blocks').addColumn('falls', 'bigint').execute();
       await schema.alterTable('series').addColumn('baselines', 'text').execute();
       await schema

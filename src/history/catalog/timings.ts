@@ -1,5 +1,5 @@
-// When each profile of a block was taken. Every query needs this of every profile in its range, so the catalog
-// keeps it apart from the entries, which take twenty times as long to read.
+// When each profile of a block was taken. Every query needs this of every profile in its range, and a timeline also needs
+// its totals. So the catalog keeps them apart from the entries, which take twenty times as long to read.
 //
 // It is four varints for each profile: its time, its duration, its arrival less its time, and when the next is due.
 // Each is the difference from the previous profile's, doubled, with the sign in the lowest bit.
@@ -44,19 +44,34 @@ export function packTimings(entries: readonly Entry[]): Uint8Array | undefined {
   return writer.finish();
 }
 
-export function unpackTimings(bytes: Uint8Array): Timing[] {
+/** Calls `visit` for each profile in turn. */
+export function readTimings(
+  bytes: Uint8Array,
+  visit: (time: number, duration: number, arrival: number, dueMillis: number | undefined) => void,
+): void {
   const reader = new WireReader().reset(bytes);
   const change = (): number => {
-    const folded = (reader.varint() >>> 0) + reader.high * TWO_32;
-    return folded % 2 === 0 ? folded / 2 : -(folded + 1) / 2;
+    const low = reader.varint();
+    const half = (low >>> 1) + reader.high * (TWO_32 / 2);
+    return low & 1 ? -half - 1 : half;
   };
-  const timings: Timing[] = [];
   for (let time = 0, duration = 0, delay = 0, due = 0; reader.position < bytes.length; ) {
     time += change();
     duration += change();
     delay += change();
     due += change();
-    timings.push({ time, duration, arrival: time + delay, dueMillis: due || undefined });
+    visit(time, duration, time + delay, due || undefined);
   }
-  return timings;
 }
+
+/** Each profile's totals in turn, as doubles. */
+export const packTotals = (entries: readonly Entry[]): Uint8Array =>
+  new Uint8Array(
+    Float64Array.from(
+      entries.flatMap(({ facts }) => facts.totals),
+      Number,
+    ).buffer,
+  );
+
+export const unpackTotals = (bytes: Uint8Array): Float64Array =>
+  new Float64Array(new Uint8Array(bytes).buffer);

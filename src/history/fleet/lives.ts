@@ -31,13 +31,16 @@ export function separateProcesses(inOrder: readonly Measurement[]): Measurement[
   const processes: Measurement[][] = [];
   for (const profile of inOrder) {
     const duration = Math.max(0, profile.duration);
-    let [best, bestGap] = [undefined as Measurement[] | undefined, Number.POSITIVE_INFINITY];
+    let best: Measurement[] | undefined;
+    let bestGap = Number.POSITIVE_INFINITY;
     for (let at = Math.max(0, processes.length - MAX_PROCESSES); at < processes.length; at++) {
       const last = processes[at][processes[at].length - 1];
       const gap = profile.time - last.time - (isAtEnd ? duration : Math.max(0, last.duration));
       const shorter = Math.min(duration, last.duration);
       const overlaps = profile.time === last.time || (shorter > 0 && gap < -TOLERATED_OVERLAP * shorter);
-      if (!overlaps && Math.abs(gap) < bestGap) [best, bestGap] = [processes[at], Math.abs(gap)];
+      if (overlaps || Math.abs(gap) >= bestGap) continue;
+      best = processes[at];
+      bestGap = Math.abs(gap);
     }
     if (best) best.push(profile);
     else processes.push([profile]);
@@ -53,7 +56,8 @@ export function livesOf(profiles: readonly Measurement[], ends: readonly number[
   for (let at = 0, first = 0; at < profiles.length; at++) {
     const { time } = profiles[at];
     const next = at + 1 < profiles.length ? profiles[at + 1].time : undefined;
-    const endedAt = ends.find((end) => end > time && (next === undefined || end <= next));
+    const endedAt =
+      ends.length === 0 ? undefined : ends.find((end) => end > time && (next === undefined || end <= next));
     const mayGoOn = next !== undefined && endedAt === undefined;
     if (mayGoOn && isUsualGap(profiles, at)) continue;
     const rhythm = rhythmAt(profiles, at, isShared);

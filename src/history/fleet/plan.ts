@@ -38,8 +38,8 @@ export interface FleetPlan extends Pick<Selection, 'sampleTests'> {
 
 interface FleetOptions extends Pick<PlanOptions, 'mayRollUp'> {
   readonly sampleType: string | undefined;
-  /** Each profile's totals are wanted. Otherwise, only blocks that the range cuts come with their entries. */
-  readonly withEntries: boolean;
+  /** Each profile's totals are wanted. */
+  readonly withTotals: boolean;
 }
 
 const REACH = { millis: USUAL_REACH, dues: Math.ceil(LONGEST_GAP_IN_PERIODS) };
@@ -48,22 +48,19 @@ async function hourBlocks(
   view: Catalog,
   series: Map<number, SeriesRecord>,
   { from, to }: Slice,
-  { reach, withEntries }: { reach: number; withEntries: boolean },
+  { reach, withTotals }: { reach: number; withTotals: boolean },
 ): Promise<Block[]> {
   const rows: FoundBlock[][] = [];
   for (const ids of chunksOf([...series.keys()])) {
-    const query = blocksBetween(view, ids, from - reach, to + reach).select('timings');
+    const query = blocksBetween(view, ids, from - reach, to + reach).select(
+      withTotals ? ['timings', 'totals'] : ['timings'],
+    );
     rows.push(
       await query
         .select((row) => {
           const isCutAt = (time: number) =>
             row.and([row('first_time', '<', time), row('last_time', '>=', time)]);
-          const isNeeded = row.or([
-            row.lit(withEntries),
-            row('timings', 'is', null),
-            isCutAt(from),
-            isCutAt(to),
-          ]);
+          const isNeeded = row.or([row('timings', 'is', null), isCutAt(from), isCutAt(to)]);
           return row.case().when(isNeeded).then(row.ref('entries')).end().as('entries');
         })
         .execute(),
@@ -91,7 +88,7 @@ async function findEnds(
       .execute();
     for (const row of rows) if (isEndNotice(seriesOf(row))) notices.set(row.id, seriesOf(row));
   }
-  const blocks = await hourBlocks(view, notices, slice, { reach, withEntries: false });
+  const blocks = await hourBlocks(view, notices, slice, { reach, withTotals: false });
   return new Map(
     Array.from(
       groupBy(blocks, ({ series }) => processKey(series)),
@@ -120,7 +117,7 @@ function rangeOf(blocks: readonly Block[], { from, to, asOf }: FleetSlice): Inte
 export function planFleet(
   { catalog, gaps, signal }: Reading,
   slice: FleetSlice,
-  { mayRollUp, sampleType, withEntries }: FleetOptions,
+  { mayRollUp, sampleType, withTotals }: FleetOptions,
 ): Promise<FleetPlan> {
   const { selector, asOf } = slice;
   return catalog.transaction().execute(async (view) => {
@@ -128,7 +125,7 @@ export function planFleet(
     const reach = REACH.millis + REACH.dues * longestDue;
     const apps = [...new Set(Array.from(series.values(), ({ labels }) => labels.app))];
     signal?.throwIfAborted();
-    const found = await hourBlocks(view, series, slice, { reach, withEntries });
+    const found = await hourBlocks(view, series, slice, { reach, withTotals });
     const blocks = addableBlocks(gaps.soundBlocks(found), slice, sampleType, gaps);
     const rolledUp = [...series].filter(([, one]) => mayRollUp?.(one, sampleTests.get(one) ?? []));
     const days: Block[][] = [];

@@ -74,9 +74,7 @@ export function isUsualGap(profiles: readonly Measurement[], at: number): boolea
   const { dueMillis } = profiles[at];
   if (dueMillis !== undefined) return gap <= LATE_IN_PERIODS * dueMillis;
   if (at === 0 || at + 2 >= profiles.length || gap > LONGEST_LEARNT_PERIOD) return false;
-  const [before, after] = [
-    profiles[at].time - profiles[at - 1].time,
-    profiles[at + 2].time - profiles[at + 1].time,
-  ];
+  const before = profiles[at].time - profiles[at - 1].time;
+  const after = profiles[at + 2].time - profiles[at + 1].time;
   return gap <= 1.25 * Math.min(before, after);
 }

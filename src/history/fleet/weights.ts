@@ -10,8 +10,8 @@ import type { AppHistory, Span } from './span.js';
 export type Weights = Map<Block, Float64Array>;
 
 export function addWeight(weights: Weights, { block, position }: Measurement, weight: number): void {
-  const ofBlock = weights.get(block) ?? new Float64Array(block.count);
-  weights.set(block, ofBlock);
+  const ofBlock =
+    weights.get(block) ?? (weights.set(block, new Float64Array(block.count)).get(block) as Float64Array);
   ofBlock[position] += weight;
 }
 

@@ -38,6 +38,7 @@ export interface ObjectPlace {
 export interface Block extends BlockRecord {
   readonly object: ObjectPlace;
   readonly timings?: Uint8Array;
+  readonly totals?: Uint8Array;
 }
 
 /** Tells a block from every other. */
@@ -105,7 +106,13 @@ export class BlockReader {
   }
 
   /** A block with its parts as they are stored, for another object. */
-  async copy({ object, parts: ranges, timings: _, ...block }: Block): Promise<BlockRecord<Uint8Array>> {
+  async copy({
+    object,
+    parts: ranges,
+    timings: _,
+    totals: __,
+    ...block
+  }: Block): Promise<BlockRecord<Uint8Array>> {
     const parts: Partial<Record<PartName, Uint8Array>> = {};
     for (const name of PART_NAMES) if (ranges[name]) parts[name] = await this.packed(object, ranges[name]);
     return { ...block, parts };

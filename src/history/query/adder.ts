@@ -12,6 +12,9 @@ import type { Piece, Plan, Reading } from './plan.js';
 import { needsLabels, scanRows } from './scan.js';
 import { type WeightedPiece, withStoredSums } from './weighted.js';
 
+/** Roll-ups of profiles on one schedule have weights that differ by less than this share. */
+const SAME_WEIGHT = 0.001;
+
 interface AdderOptions {
   readonly keepLabels: boolean;
   /** The keys of labels to leave out all the same. */
@@ -86,7 +89,7 @@ export class Adder {
     await scanRows(this.reading, plan, options, (row, piece, position) => {
       const [words, weight] = [this.alignedWords(row, piece.block), weightOf(piece, position)];
       if (options.keepLabels) return visit({ ...row, words }, weight);
-      if (row.symbols !== current?.symbols || weight !== current.weight) {
+      if (row.symbols !== current?.symbols || Math.abs(weight / current.weight - 1) > SAME_WEIGHT) {
         endRun();
         current = { symbols: row.symbols, weight };
       }

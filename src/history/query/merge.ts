@@ -104,7 +104,7 @@ async function mergeOnce(
   refuseTraces(kind);
   const plan = await planFleet(reading, query, {
     sampleType,
-    withEntries: query.level === 'peak',
+    withTotals: query.level === 'peak',
     mayRollUp: ({ sampleKeys }, tests) =>
       sampleKeys.length === 0 || (Boolean(dropLabels) && tests.length === 0),
   });

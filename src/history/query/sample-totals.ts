@@ -9,11 +9,12 @@ import { unitFactor } from '../../profile/units.js';
 import { stacksUnder } from '../../reports/call-site.js';
 import { LimitError } from '../../text/errors.js';
 import { excerpt } from '../../text/printable.js';
+import { packTotals, unpackTotals } from '../catalog/timings.js';
 import type { Measurement } from '../fleet/measurements.js';
 import type { FleetPlan } from '../fleet/plan.js';
 import { weigh } from '../fleet/weights.js';
 import type { Block } from '../format/block-reader.js';
-import { type Entry, type SeriesRecord, unpackEntries } from '../format/records.js';
+import { type SeriesRecord, unpackEntries } from '../format/records.js';
 import type { Row } from '../format/rows.js';
 import type { TimelineQuery } from '../history.js';
 import { isOnSamples, type Reading } from './plan.js';
@@ -155,7 +156,7 @@ async function scanTotals(
   return totals;
 }
 
-/** The plan must have its entries. */
+/** The plan must have its totals. */
 export async function profileTotals(
   reading: Reading,
   plan: FleetPlan,
@@ -165,9 +166,11 @@ export async function profileTotals(
   const scanned = await scanTotals(reading, plan, query, sampleType);
   const listed = new Map<Block, { line: Line; totals: Float64Array }>();
   const list = (block: Block): { line: Line; totals: Float64Array } => {
-    const [column, factor] = columnOf(block.series, sampleType);
-    const totalOf = ({ facts }: Entry): number => factor * Number(facts.totals[column] ?? 0);
-    const totals = Float64Array.from(unpackEntries(block.entries as Uint8Array), totalOf);
+    const [[column, factor], width] = [columnOf(block.series, sampleType), block.series.sampleTypes.length];
+    const all = unpackTotals(block.totals ?? packTotals(unpackEntries(block.entries as Uint8Array)));
+    const totals = new Float64Array(block.count).map((_, at) =>
+      column < 0 ? 0 : factor * all[at * width + column],
+    );
     const own = { line: lineOf(query.groupBy ?? [], block.series), totals };
     listed.set(block, own);
     return own;

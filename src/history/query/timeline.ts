@@ -84,7 +84,7 @@ async function timelineOnce(reading: Reading, query: TimelineQuery): Promise<Tim
   const { kind, from, stepMillis } = query;
   refuseTraces(kind);
   if (!(stepMillis > 0)) throw new InputError('the step must be longer than 0');
-  const plan = await planFleet(reading, query, { sampleType: query.sampleType, withEntries: true });
+  const plan = await planFleet(reading, query, { sampleType: query.sampleType, withTotals: true });
   const columns = columnsOf(plan, query);
   const sampleType = columns && chooseType(columns, query.sampleType);
   const isLevel = isSnapshot(kind, sampleType ?? { type: query.sampleType ?? '', unit: '' });

@@ -21,7 +21,8 @@ import { repairProfile } from '../../profile/pprof/repair.js';
 import { stringReader } from '../../profile/tables/strings.js';
 import { defineTask } from '../../system/threads.js';
 import { MiB } from '../../text/bytes.js';
-import { InputError } from '../../text/errors.js';
+import { InputError, LimitError } from '../../text/errors.js';
+import { formatCount } from '../../text/plural.js';
 import { type Facts, factsOf, joinSampleKeys, SHORT_LIVED } from '../format/records.js';
 
 /** A decoder keeps memory in step with the largest profile that it has read. */
@@ -33,6 +34,8 @@ const sharedDecoder = new PprofDecoder();
 export interface InspectionRequest {
   readonly bytes: Uint8Array;
   readonly maxBytes: number;
+  /** In all of its stacks. Storing more would take more memory than there is. */
+  readonly maxFrames?: number;
   readonly kind?: Kind;
   /** Refuses all but what default.pgo can take. */
   readonly onlyPgo?: boolean;
@@ -82,6 +85,19 @@ function describe(profile: Profile): Pick<Inspection, 'sampleTypes' | 'periodTyp
   return { sampleTypes, periodType, facts, sampleKeys };
 }
 
+/** A sample counts as a frame too, since one that has no stack still takes memory. */
+function checkFrames(
+  { samples }: Profile,
+  { maxFrames = Number.POSITIVE_INFINITY }: InspectionRequest,
+): void {
+  const frames = samples.stacks.length + samples.count;
+  if (frames <= maxFrames) return;
+  throw new LimitError(
+    `the profile's stacks have ${formatCount(frames)} frames, and the server has memory for ${formatCount(maxFrames)}; ` +
+      "take a shorter profile, or raise the memory limit of the server's container",
+  );
+}
+
 /** Checks all of an upload, so that nothing is acknowledged that cannot be merged. */
 export function inspectUpload(request: InspectionRequest): Inspection {
   const { bytes, maxBytes, onlyPgo } = request;
@@ -106,6 +122,7 @@ export function inspectUpload(request: InspectionRequest): Inspection {
     converted = encodeProfile(profile, 1);
     isPprof = false;
   }
+  checkFrames(profile, request);
   const kind = detectKind(profile, request.kind);
   const joined = kind.startsWith('goroutine') ? withoutLabels(profile, PER_GOROUTINE_LABELS) : profile;
   if (joined !== profile) {

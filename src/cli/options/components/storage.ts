@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { LOCAL_BUS_URL } from '../../../bus/open.js';
-import { intervalOption, maxProfileSizeOption } from '../parsed.js';
+import { bytesOption, intervalOption } from '../parsed.js';
 
 export function addStorageOptions(command: Command): Command {
   return command
@@ -12,7 +12,12 @@ export function addStorageOptions(command: Command): Command {
       'the topic for events: nats://, kafka://, awssns://, awssqs://, gcppubsub:// or azuresb://',
       LOCAL_BUS_URL,
     )
-    .addOption(maxProfileSizeOption('128MiB'))
+    .addOption(
+      bytesOption(
+        '--max-profile-size <size>',
+        "refuse a profile larger than this once decompressed (default: 128MiB, or a sixteenth of a container's memory)",
+      ),
+    )
     .addOption(
       intervalOption('--stall-after <duration>', 'report in health any work that is this far overdue', '1m'),
     );
