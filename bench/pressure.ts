@@ -73,7 +73,6 @@ const SCENARIOS: Record<string, (subject: Subject) => Promise<Row[]>> = {
 
   async abandoned(subject) {
     await deploy(subject, 30);
-    console.error(`  deployed: ${mebibytes(peakMemoryOf(subject.server))}`);
     const url = `${subject.server.url}/api/v1/flame?selector=service`;
     const ask = async (signal?: AbortSignal): Promise<void> => {
       const reply = await fetch(url, { signal });
@@ -95,12 +94,10 @@ const SCENARIOS: Record<string, (subject: Subject) => Promise<Row[]>> = {
         bytes: make(at, start + at * 5 * SECOND),
       }),
     );
-    console.error(`  uploaded: ${mebibytes(peakMemoryOf(subject.server))}`);
     for (const route of ['tags', 'labels/span_id', 'merge']) {
       const reply = await fetch(`${subject.server.url}/api/v1/${route}?selector=service`);
       await reply.arrayBuffer();
       if (reply.status >= 500) throw new Error(`the server answered ${reply.status}`);
-      console.error(`  ${route}: ${reply.status}, ${mebibytes(peakMemoryOf(subject.server))}`);
     }
     return [peakRow('Labels of 1.2 million spans', subject, 512)];
   },

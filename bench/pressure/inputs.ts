@@ -4,6 +4,7 @@ import type { Profile } from '../../src/profile/model.js';
 import { decodeProfile } from '../../src/profile/pprof/decode.js';
 import { encodeProfile } from '../../src/profile/pprof/encode.js';
 import { buildProfile, readSamples } from '../../src/profile/samples.js';
+import { appendStrings } from '../../src/profile/symbols.js';
 import { readFolder, SERVICE } from '../inputs.js';
 import { seededRandom } from '../random.js';
 import { withTime } from '../upload/uploads.js';
@@ -20,7 +21,11 @@ const at = (profile: Profile, time: number): Profile => ({
 export function ofBuild(profile: Profile, build: number, time: number): Uint8Array {
   const { locations } = profile;
   const address = locations.address.map((own) => own + BigInt(build));
-  return encodeProfile(at({ ...profile, locations: { ...locations, address } }, time), 1);
+  const { strings, indexes } = appendStrings(profile.strings, [`build-${build}`]);
+  const mappings = profile.mappings.map((own, place) =>
+    place === 0 ? { ...own, buildId: indexes[0] } : own,
+  );
+  return encodeProfile(at({ ...profile, strings, mappings, locations: { ...locations, address } }, time), 1);
 }
 
 /** Each stack is drawn at random from the profile's locations, so no two are alike. */

@@ -11,7 +11,7 @@ import { isLoopback } from '../system/net/loopback.js';
 import { MiB } from '../text/bytes.js';
 import { MINUTE, SECOND } from '../text/duration.js';
 import { InputError } from '../text/errors.js';
-import { containerMemory } from './memory.js';
+import { containerMemory, maxFrames } from './memory.js';
 import type { Process } from './process.js';
 
 /** A remote bucket charges for each request, so there uploads gather for a moment, and wait longer to be compacted. */
@@ -105,6 +105,7 @@ export async function setUpHistory(
     retentionBytes: flags.retentionSize || Number.POSITIVE_INFINITY,
     ...paceOf(bucket, flags),
     maxSeries: flags.maxSeries,
+    maxFrames: maxFrames(),
     isRemote: bucket.isRemote,
     hasLateWrites: hasLateWrites(bucket, place),
   };

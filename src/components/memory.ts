@@ -10,7 +10,7 @@ const LEAST_FRAMES = 1_000_000;
 
 export const containerMemory = (): number => process.constrainedMemory() || Number.POSITIVE_INFINITY;
 
-/** Of all the stacks of one upload. */
+/** In all the stacks of one upload, or of the segments that are merged in one step. */
 export const maxFrames = (): number =>
   Math.max(LEAST_FRAMES, Math.floor((containerMemory() - USUAL_USE) / BYTES_PER_FRAME));
 

@@ -5,6 +5,7 @@ import { BundleBuilder } from '../profile/merge/bundle.js';
 import type { Profile, ProfileHeader } from '../profile/model.js';
 import { PprofDecoder } from '../profile/pprof/decode.js';
 import { int64Column, wordsOf } from '../profile/tables/int64.js';
+import { withoutAddresses } from '../profile/transform/without-addresses.js';
 import { toAppName } from '../text/app-name.js';
 import { MiB } from '../text/bytes.js';
 import { chunksOf, selectBlocks, toBlocks } from './catalog/lookups.js';
@@ -105,6 +106,7 @@ async function bundle(
   reader.expect(taken.map(({ block }) => ({ block, names: ['rows'] })));
   const builder = new BundleBuilder(CPU_HEADER.sampleTypes, { dropLabels: true });
   const uploads: Parcel['uploads'][number][] = [];
+  const erased = new WeakMap<Profile, Profile>();
   for (const { block, entry } of taken) {
     const rowAt = await reader
       .rows(block, 'rows', false, decoder)
@@ -118,7 +120,10 @@ async function bundle(
       samples: { ...table.samples, count: samples.length, values },
     });
     const { timeNanos, durationNanos, period } = input.header;
-    const row = builder.addRow(table, { samples, words: wordsOf(input.samples.values) }).slice();
+    if (!erased.has(table)) erased.set(table, withoutAddresses(table));
+    const row = builder
+      .addRow(erased.get(table) as Profile, { samples, words: wordsOf(input.samples.values) })
+      .slice();
     uploads.push({ id: entry.id, arrivedAt: entry.arrival, timeNanos, durationNanos, period, row });
   }
   return { app, symbols: builder.symbols(), uploads };

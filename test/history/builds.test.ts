@@ -119,6 +119,19 @@ it('takes in an upload that it had no room for, once compaction has made some', 
   expect((await store.keys('_history/logs/')).length).toBe(1);
 });
 
+it('compacts the logs of many builds a few at a time, where memory is short', async () => {
+  const store = await openStore({ maxFrames: 40_000 });
+  for (let build = 0; build < 24; build++)
+    await store.ingest({ app: 'shop', bytes: profileOf('cpu', build, T0 + build, wide([1, 10])) });
+  const expected = samplesOf((await store.merge({})).profile);
+  while ((await store.step()) !== 'compacted');
+  expect(await store.step()).toBe('cleaned');
+  expect((await store.keys('_history/logs/')).length).toBeGreaterThanOrEqual(12);
+  await store.settle();
+  expect(await store.keys('_history/logs/')).toEqual([]);
+  expect(samplesOf((await store.merge({})).profile)).toEqual(expected);
+});
+
 const uploads = fc.array(
   fc.record({
     build: fc.nat(3),

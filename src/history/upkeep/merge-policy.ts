@@ -10,6 +10,8 @@ const MAX_INPUTS = 64;
 
 export interface MergeLimits {
   readonly maxBytes: number;
+  /** Fewer than usual, where memory is short. */
+  readonly maxFrames?: number;
   /** Expiry rewrites a segment for as long as its arrivals span. */
   readonly maxArrivalSpan: number;
   /** A stream with no arrival since then is merged as far as it can be. */
@@ -30,7 +32,7 @@ export function chooseMerge(segments: readonly ObjectRow[], limits: MergeLimits)
       frames += next.frames;
       if (
         size > limits.maxBytes ||
-        frames > MAX_FRAMES ||
+        frames > Math.min(MAX_FRAMES, limits.maxFrames ?? MAX_FRAMES) ||
         next.last_arrival - oldest.first_arrival > limits.maxArrivalSpan
       )
         break;

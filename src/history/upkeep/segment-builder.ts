@@ -47,6 +47,8 @@ function runsOf(blocks: readonly Block[]): Block[][] {
   return open.length > 0 ? [...runs, open] : runs;
 }
 
+export class TooManyStacks extends Error {}
+
 /** Makes one segment from blocks of one stream, from logs or from other segments. */
 export class SegmentBuilder {
   private readonly stacks = new Renumbering(false);
@@ -56,11 +58,12 @@ export class SegmentBuilder {
   /** The input whose stacks keep their numbers, so that its blocks can be copied unread. */
   private base: ObjectPlace | undefined;
 
-  /** Profiles that arrived before `keepFrom` are left out. */
+  /** Profiles that arrived before `keepFrom` are left out. It gives up once its stacks take more than `maxBytes`. */
   constructor(
     private readonly reader: BlockReader,
     private readonly blocks: readonly Block[],
     private readonly keepFrom = 0,
+    private readonly maxBytes = Number.POSITIVE_INFINITY,
   ) {
     this.rowWords = 2 * blocks[0].series.sampleTypes.length;
     this.sum = new RowSum(this.rowWords);
@@ -118,6 +121,7 @@ export class SegmentBuilder {
     const add = (writer: RowsWriter, row: Row): void =>
       writer.add(row, this.stacks.renumber(row.symbols, row.samples));
     for (const block of run) {
+      if (this.stacks.bytes > this.maxBytes) throw new TooManyStacks();
       const own = unpackEntries(block.entries as Uint8Array);
       if (own.every(({ arrival }) => arrival < this.keepFrom)) continue;
       const rowAt = await this.reader.rows(block, 'rows', true, this.decoder);

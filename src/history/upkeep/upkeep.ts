@@ -25,18 +25,19 @@ import {
   SEGMENT_FOLDER,
   writeObject,
 } from '../format/object.js';
-import { isShortLived } from '../format/records.js';
+import { isShortLived, streamOf } from '../format/records.js';
 import { forgetOwed } from '../owed.js';
 import type { Lender } from '../recent/borrow.js';
 import { borrowRows, countWithin } from '../recent/borrow.js';
 import { catchUp } from './catch-up.js';
 import { chooseMerge } from './merge-policy.js';
-import { SegmentBuilder } from './segment-builder.js';
+import { SegmentBuilder, TooManyStacks } from './segment-builder.js';
 import type { LogChoice } from './waiting-logs.js';
 import { waitingBlocks, waitingStreams } from './waiting-logs.js';
 
 const MAX_SEGMENT_BYTES = 32 * MiB;
 const LOG_BYTES_AT_ONCE = 24 * MiB;
+const STACKS_AT_ONCE = { bytes: 32 * MiB, bytesPerFrame: 8 };
 const BLOCKS_AT_ONCE = 10_000;
 /** A step takes up no more streams after this long, so that others get the lock. */
 const STEP_MILLIS = 2 * SECOND;
@@ -52,6 +53,8 @@ export interface UpkeepSettings {
   /** For execution traces, where it is the shorter. */
   readonly traceRetentionMillis?: number;
   readonly compactMillis: number;
+  /** The most frames that there is memory to work on at once. */
+  readonly maxFrames?: number;
   /** Whether a write of a server that lost the upkeep lock, or gave up waiting, can still reach the bucket. */
   readonly hasLateWrites?: boolean;
   /** Whether each request and byte written costs money. */
@@ -66,6 +69,8 @@ const keysOf = (objects: readonly { key: string }[]): string[] => objects.map(({
 export class Upkeep {
   /** Objects that cannot be read, which must not hold up the others. */
   readonly damaged = new Set<string>();
+  /** For the streams whose waiting logs had too many stacks for one segment. */
+  private readonly logsAtOnce = new Map<string, number>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -208,16 +213,43 @@ export class Upkeep {
       until ??= performance.now() + STEP_MILLIS;
       const some = blocks.slice(0, Math.min(BLOCKS_AT_ONCE, countWithin(blocks, retentionBytes / 4)));
       const held = await borrowRows(this.lender, some, { withLabels: true, withSent: true });
-      // A segment replaces all that its logs have of its stream.
       const logs = new Set(
         some.slice(0, countWithin(some, LOG_BYTES_AT_ONCE, held)).map(({ object }) => object.key),
       );
-      await this.replace(
-        blocks.filter(({ object }) => logs.has(object.key)),
-        { held },
-      );
+      await this.replaceLogs([...logs], blocks, held);
     }
     return until !== undefined;
+  }
+
+  /**
+   * A segment replaces all that its logs have of its stream. No two builds share a stack, so after many deploys it takes
+   * only as many of the first logs as there is memory for.
+   */
+  private async replaceLogs(
+    logs: readonly string[],
+    blocks: readonly Block[],
+    held: HeldRows,
+  ): Promise<void> {
+    const stream = streamOf(blocks[0].series);
+    const { maxFrames = Number.POSITIVE_INFINITY } = this.settings;
+    const first = Math.min(logs.length, this.logsAtOnce.get(stream) ?? logs.length);
+    for (let count = first; ; count = Math.ceil(count / 2)) {
+      const taken = new Set(logs.slice(0, count));
+      const maxStackBytes =
+        count > 1 ? Math.min(STACKS_AT_ONCE.bytes, STACKS_AT_ONCE.bytesPerFrame * maxFrames) : undefined;
+      try {
+        await this.replace(
+          blocks.filter(({ object }) => taken.has(object.key)),
+          { held, maxStackBytes },
+        );
+      } catch (error) {
+        if (error instanceof TooManyStacks) continue;
+        throw error;
+      }
+      if (count === logs.length) this.logsAtOnce.delete(stream);
+      else this.logsAtOnce.set(stream, count === first ? Math.ceil(1.25 * count) : count);
+      return;
+    }
   }
 
   private async rewriteSegments(segments: readonly ObjectRow[]): Promise<Step> {
@@ -236,7 +268,7 @@ export class Upkeep {
     const limits = {
       // Retention by bytes drops whole segments, so none may be a large share of it.
       maxBytes: Math.min(MAX_SEGMENT_BYTES, retentionBytes / 8),
-
+      maxFrames: this.settings.maxFrames,
       idleBefore: now - IDLE_INTERVALS * compactMillis,
       isThrifty: this.settings.isRemote,
     };
@@ -263,12 +295,13 @@ export class Upkeep {
       segments = [],
       keepFrom = 0,
       held,
-    }: { segments?: readonly ObjectPlace[]; keepFrom?: number; held?: HeldRows },
+      maxStackBytes,
+    }: { segments?: readonly ObjectPlace[]; keepFrom?: number; held?: HeldRows; maxStackBytes?: number },
   ): Promise<void> {
     const replaces = [...new Set(blocks.map(({ object }) => object.key))];
     const reader = new BlockReader(this.objects, new RecentCache(Number.POSITIVE_INFINITY), undefined, held);
     try {
-      const contents = await new SegmentBuilder(reader, blocks, keepFrom).build(segments);
+      const contents = await new SegmentBuilder(reader, blocks, keepFrom, maxStackBytes).build(segments);
       if (contents.blocks.length === 0) return await removeProfiles(this.catalog, replaces);
       const key = newKey(SEGMENT_FOLDER);
       await setPending(this.catalog, [key], true);

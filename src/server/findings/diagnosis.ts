@@ -11,7 +11,12 @@ import { DIAGNOSED_KINDS, diagnosisTask, leaksTask, traceTask } from './tasks.js
 export const DIAGNOSIS_RANGE = 15 * MINUTE;
 
 /** The rules' thresholds are for one process, and for samples that were really taken. Goroutines are as they are now. */
-export const AS_ONE_INSTANCE = { costs: 'instance', level: 'latest', dropLabels: true } as const;
+export const AS_ONE_INSTANCE = {
+  costs: 'instance',
+  level: 'latest',
+  dropLabels: true,
+  granularity: 'lines',
+} as const;
 
 interface Reading {
   readonly history: History;
@@ -38,7 +43,6 @@ export async function diagnoseHistory(
     ...slice,
     kind,
     ...AS_ONE_INSTANCE,
-    granularity: 'lines' as const,
   }));
   const input = { slice, leaksFrom, leaks, trace, traceId: newest?.id };
   const diagnosis = await history.report(queries, diagnosisTask, input, signal);

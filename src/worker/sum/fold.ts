@@ -84,6 +84,7 @@ function* rowsOf(uploads: readonly PackedUpload[]): Generator<BundleRow> {
   }
 }
 
+/** Packs that earlier releases stored have addresses. */
 export function sumOf({ symbols, uploads }: Pack): Profile {
   const durationNanos = uploads.reduce((total, upload) => total + upload.durationNanos, 0n);
   return withoutAddresses(

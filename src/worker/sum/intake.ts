@@ -4,6 +4,7 @@ import { PprofDecoder } from '../../profile/pprof/decode.js';
 import { decompress } from '../../profile/pprof/decompress.js';
 import { checkedInt64, int64Column } from '../../profile/tables/int64.js';
 import { totalValues } from '../../profile/totals.js';
+import { withoutAddresses } from '../../profile/transform/without-addresses.js';
 import { freeBuffers } from '../../system/garbage.js';
 import { defineTask } from '../../system/threads.js';
 import { InputError } from '../../text/errors.js';
@@ -63,7 +64,7 @@ export const intakeTask = defineTask(import.meta.url, function intake(input: Int
     const profile = toPgoInput(decoder.decode(decompress(bytes, { maxBytes: input.maxBytes })));
     count(totalsOf(profile));
     const { timeNanos, durationNanos, period } = profile.header;
-    return { arrivedAt, timeNanos, durationNanos, period, row: builder.add(profile) };
+    return { arrivedAt, timeNanos, durationNanos, period, row: builder.add(withoutAddresses(profile)) };
   };
   const takePacked = (pack: ReturnType<typeof openPack>, wanted: readonly number[]): PackedUpload[] =>
     wanted.flatMap((at) => {
