@@ -262,5 +262,16 @@ it('says since when and with which deploy, and reports leaks, memory and states 
     'old stale',
   ]);
   expect(apps[1].worst.rule).toBe('memory-limit');
-  expect(apps.find(({ app }) => app === 'mail').worst.place.name).toBe('main.send');
+  const leak = apps.find(({ app }) => app === 'mail').worst;
+  expect(leak.place.name).toBe('main.send');
+
+  // The alarm's evidence opens on the peak, and the leak's on all that it grew.
+  expect(apps[1].worst.evidence.at(-1).link).toContain('level=peak');
+  const opened = new URLSearchParams(leak.evidence.find(({ link }) => link).link.split('?')[1]);
+  const sides = Object.fromEntries(
+    ['kind', 'from', 'to', 'baseFrom', 'baseTo'].map((name) => [name, opened.get(name)]),
+  );
+  const growth = await server.api.diff({ selector: 'mail', ...sides });
+  expect(growth.base.total).toBe(10);
+  expect(leak.summary).toContain(`from 10 to ${growth.total} `);
 }, 180_000);

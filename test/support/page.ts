@@ -1,5 +1,6 @@
 import { afterAll, afterEach, expect } from 'vitest';
 import { launchBrowser } from '../../bench/browser.js';
+import { eventually } from './service.js';
 
 let browser;
 const problems = [];
@@ -33,6 +34,19 @@ export async function openPage(url, { expected = /$^/, ...options } = {}) {
 
 export const sees = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 export const follow = (page, name) => page.getByRole('link', { name, exact: true }).first().click();
+
+/** From one share of the timeline's width to another. A chart that is being drawn again takes no drag, so it tries until one counts. */
+export function dragRange(page, from, to) {
+  const before = page.url();
+  return eventually(async () => {
+    const { x, y, width } = await page.locator('.u-over').boundingBox();
+    await page.mouse.move(x + from * width, y + 20);
+    await page.mouse.down();
+    await page.mouse.move(x + to * width, y + 20, { steps: 3 });
+    await page.mouse.up();
+    await page.waitForURL((url) => url.href !== before, { timeout: 5000 });
+  });
+}
 
 /** A table's cells, as text with single spaces. */
 export const rowsOf = (page, name) =>

@@ -3,7 +3,7 @@ import { MINUTE, SECOND } from '../../src/text/duration.js';
 import { goroutinesAt } from '../history/store.js';
 import { jsonOf } from '../support/faults.js';
 import { byName, startUp } from '../support/history.js';
-import { downloaded, follow, openPage, sees } from '../support/page.js';
+import { downloaded, dragRange, follow, openPage, sees } from '../support/page.js';
 import { describeWith } from '../support/tools.js';
 
 describeWith(['chromium'], 'goroutines that stuck a moment ago', () => {
@@ -43,11 +43,7 @@ describeWith(['chromium'], 'goroutines that stuck a moment ago', () => {
 
   it('are in a range that is dragged around their point', async () => {
     const page = await openPage(`${server.url}/#/explore?app=mail&from=${start}&to=${start + 10 * MINUTE}`);
-    const { x, y, width } = await page.locator('.u-over').boundingBox();
-    await page.mouse.move(x + 0.41 * width, y + 20);
-    await page.mouse.down();
-    await page.mouse.move(x + 0.47 * width, y + 20, { steps: 3 });
-    await page.mouse.up();
+    await dragRange(page, 0.41, 0.47);
     await sees(page, 'as a mean of the range');
     expect(await inDownload(page)).toEqual([40, 2000]);
   });
