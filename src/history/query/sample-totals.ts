@@ -31,6 +31,9 @@ type Counted = Pick<TimelineQuery, 'kind' | 'groupBy' | 'function' | 'callSite'>
 /** A profile's total on each line that it has samples of. */
 export type ProfileTotals = (profile: Measurement) => readonly (readonly [Line, number])[];
 
+/** By position. A long range has so many profiles that only those whose samples are on several lines get a map each. */
+type BlockTotals = { line: Line; totals: Float64Array } | Map<Line, number>[];
+
 export function lineOf(
   names: readonly string[],
   { labels }: SeriesRecord,
@@ -115,16 +118,20 @@ async function scanTotals(
   fleet: FleetPlan,
   query: Counted,
   sampleType: ValueType,
-): Promise<Map<Block, Map<Line, number>[]>> {
+): Promise<Map<Block, BlockTotals>> {
   const { groupBy: names = [] } = query;
   const { sampleTests } = fleet;
   const isSplit = ({ series }: Block): boolean => names.some((name) => isOnSamples(series, name));
   const isByStack = Boolean(query.function || query.callSite?.length);
   const isScanned = (block: Block): boolean =>
     isByStack || Boolean(sampleTests.get(block.series)?.length) || isSplit(block);
-  const totals = new Map<Block, Map<Line, number>[]>();
+  const totals = new Map<Block, BlockTotals>();
   for (const { blocks } of fleet.apps)
-    for (const block of blocks) if (isScanned(block)) totals.set(block, []);
+    for (const block of blocks.filter(isScanned))
+      totals.set(
+        block,
+        isSplit(block) ? [] : { line: lineOf(names, block.series), totals: new Float64Array(block.count) },
+      );
   if (totals.size === 0) return totals;
   const pieces = [...weigh(fleet, isSnapshot(query.kind, sampleType)).weights]
     .filter(([block]) => totals.has(block))
@@ -143,15 +150,21 @@ async function scanTotals(
     if (known?.symbols !== symbols) known = { symbols, counts: countedStacks(symbols, query) };
     const { counts } = known;
     const [[column, factor], width] = [columnOf(block.series, sampleType), block.series.sampleTypes.length];
-    const lineAt = linesIn(row, block.series);
-    const sums = new Map<Line, number>(isSplit(block) ? [] : [[lineOf(names, block.series), 0]]);
+    const own = totals.get(block) as BlockTotals;
+    const [lineAt, sums] = [
+      linesIn(row, block.series),
+      Array.isArray(own) ? new Map<Line, number>() : undefined,
+    ];
+    let total = 0;
     for (let at = 0; at < samples.length && column >= 0; at++) {
       const word = 2 * (at * width + column);
       if ((counts && !counts[samples[at]]) || (words[word] | words[word + 1]) === 0) continue;
-      const line = lineAt(at);
-      sums.set(line, (sums.get(line) ?? 0) + factor * (words[word + 1] * TWO_32 + (words[word] >>> 0)));
+      const value = factor * (words[word + 1] * TWO_32 + (words[word] >>> 0));
+      total += value;
+      sums?.set(lineAt(at), (sums.get(lineAt(at)) ?? 0) + value);
     }
-    (totals.get(block) as Map<Line, number>[])[position] = sums;
+    if (Array.isArray(own)) own[position] = sums as Map<Line, number>;
+    else own.totals[position] = total;
   });
   return totals;
 }
@@ -163,22 +176,19 @@ export async function profileTotals(
   query: Counted,
   sampleType: ValueType,
 ): Promise<ProfileTotals> {
-  const scanned = await scanTotals(reading, plan, query, sampleType);
-  const listed = new Map<Block, { line: Line; totals: Float64Array }>();
-  const list = (block: Block): { line: Line; totals: Float64Array } => {
+  const known = await scanTotals(reading, plan, query, sampleType);
+  const list = (block: Block): BlockTotals => {
     const [[column, factor], width] = [columnOf(block.series, sampleType), block.series.sampleTypes.length];
     const all = unpackTotals(block.totals ?? packTotals(unpackEntries(block.entries as Uint8Array)));
     const totals = new Float64Array(block.count).map((_, at) =>
       column < 0 ? 0 : factor * all[at * width + column],
     );
     const own = { line: lineOf(query.groupBy ?? [], block.series), totals };
-    listed.set(block, own);
+    known.set(block, own);
     return own;
   };
   return ({ block, position }) => {
-    const rows = scanned.get(block);
-    if (rows) return [...(rows[position] ?? [])];
-    const { line, totals } = listed.get(block) ?? list(block);
-    return [[line, totals[position]]];
+    const own = known.get(block) ?? list(block);
+    return Array.isArray(own) ? [...(own[position] ?? [])] : [[own.line, own.totals[position]]];
   };
 }
