@@ -4,6 +4,8 @@
 export const MAX_PROCESSES_AT_ADDRESS = 8;
 /** A process that has missed this many profiles in a row has ended. */
 const MAX_MISSED = 16;
+/** A rate often changes by this factor, so within it the newest reading wins over that of a process that may have ended. */
+const USUAL_CHANGE = 1.5;
 
 /** A process's last profile, by a counter such as the bytes that it has ever allocated. */
 export interface CounterReading {
@@ -29,7 +31,8 @@ export function likelyPredecessors<Reading extends CounterReading>(
 ): Reading[] {
   const usual = known[0]?.rate ?? 0;
   const surprise = (earlier: Reading): number =>
-    Math.abs(Math.log((rateBetween(earlier, next) + 1) / (usual + 1)));
+    Math.abs(Math.log((rateBetween(earlier, next) + 1) / (usual + 1))) -
+    (earlier === known[0] ? Math.log(USUAL_CHANGE) : 0);
   return known.filter(({ total }) => total <= next.total).sort((a, b) => surprise(a) - surprise(b));
 }
 

@@ -152,6 +152,17 @@ describe('counters that keep falling', () => {
     ]);
   });
 
+  it('are of one process after a restart, even once its counters pass those of the last', async () => {
+    const store = await openStore();
+    // It allocates 60 MB a minute, and then 70. Against the old process's last reading, that looks like 52.
+    const totals = [0, 5, 1, 61, 121, 181, 241, 301, 371, 441];
+    await send(store, [0, totals.length], (time, turn) => ({
+      instance: 'a',
+      bytes: heapAt(time, { churn: [totals[turn] * MB, 50 * MB] }),
+    }));
+    await expectFlat(store, { ...ALLOCATED, ...minutes(7, 9) }, (70 * MB) / 60);
+  });
+
   it('are a crash loop if no process is seen again, and one restart is neither', async () => {
     const store = await openStore();
     const lives = (instance, length) =>
