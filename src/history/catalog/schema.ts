@@ -50,7 +50,7 @@ export interface BlockRow {
   /** Its facts and its parts, as JSON. */
   details: string;
   entries: Uint8Array | null;
-  /** These two follow from the entries. The rows that the first two releases made have neither. */
+  /** These three follow from the entries. The rows that the first two releases made have none. */
   timings: Uint8Array | null;
   /** Each profile's, for a timeline. They are there if the timings are. */
   totals: Uint8Array | null;

@@ -86,7 +86,10 @@ async function findEnds(
       .where('first_time', '<', slice.to + reach)
       .where('last_time', '>=', slice.from - reach)
       .execute();
-    for (const row of rows) if (isEndNotice(seriesOf(row))) notices.set(row.id, seriesOf(row));
+    for (const row of rows) {
+      const series = seriesOf(row);
+      if (isEndNotice(series)) notices.set(row.id, series);
+    }
   }
   const blocks = await hourBlocks(view, notices, slice, { reach, withTotals: false });
   return new Map(

@@ -9,14 +9,14 @@ const keys = new WeakMap<SeriesRecord, string>();
 
 /** Equal for the series of one process. An instance that is upgraded in place, or profiled out of turn, is the same one. */
 export function processKey(series: SeriesRecord): string {
+  const known = keys.get(series);
+  if (known) return known;
   const { labels, process } = series;
   const lasting = { ...labels, build_id: undefined, trigger: undefined };
-  const key =
-    keys.get(series) ??
-    JSON.stringify([
-      process,
-      labels.instance ? { ...lasting, version: undefined, commit: undefined } : lasting,
-    ]);
+  const key = JSON.stringify([
+    process,
+    labels.instance ? { ...lasting, version: undefined, commit: undefined } : lasting,
+  ]);
   keys.set(series, key);
   return key;
 }

@@ -2,7 +2,7 @@ import { alignValues, sameTypes } from '../../profile/merge/align.js';
 import type { RowValues } from '../../profile/merge/row-sum.js';
 import { RowSum } from '../../profile/merge/row-sum.js';
 import type { Profile, ValueType } from '../../profile/model.js';
-import { int64Column, wordsOf } from '../../profile/tables/int64.js';
+import { int64Column, TWO_32, wordsOf } from '../../profile/tables/int64.js';
 import { type CoarseGranularity, withoutBuild } from '../../profile/transform/aggregate.js';
 import type { Block, HeldRows } from '../format/block-reader.js';
 import type { Row } from '../format/rows.js';
@@ -126,5 +126,5 @@ function addColumn(
   factor: number,
 ): void {
   for (let at = 0, word = 2 * column; at < samples.length; at++, word += 2 * width)
-    sums[samples[at] * width + column] += factor * (words[word + 1] * 2 ** 32 + (words[word] >>> 0));
+    sums[samples[at] * width + column] += factor * (words[word + 1] * TWO_32 + (words[word] >>> 0));
 }

@@ -32,7 +32,7 @@ export async function borrowRows(
 ): Promise<HeldRows> {
   const lending = {
     ...parts,
-    summable: new Set(summable.filter(({ object }) => isLog(object.key)).map(blockName)),
+    summable: new Set(summable.map(blockName)),
   };
   const inLogs = blocks.filter(({ object, series }) => isLog(object.key) && series.kind !== 'trace');
   const byName = new Map(inLogs.map((block) => [blockName(block), block]));
